@@ -1,0 +1,48 @@
+"""Parallel global optimization on MPI, Dask or local processes."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from parglob.errors import EvaluationError, InputError, Interrupted, ParglobError
+
+if TYPE_CHECKING:
+    from parglob import problems
+    from parglob.pool import Pool
+    from parglob.result import Minimum, Result
+    from parglob.search.api import find_minima, minimize
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EvaluationError",
+    "InputError",
+    "Interrupted",
+    "Minimum",
+    "ParglobError",
+    "Pool",
+    "Result",
+    "find_minima",
+    "minimize",
+    "problems",
+]
+
+# Loaded on first use, because every MPI rank and worker process pays for what is imported here.
+_HOMES = {
+    "Minimum": "parglob.result",
+    "Pool": "parglob.pool",
+    "Result": "parglob.result",
+    "find_minima": "parglob.search.api",
+    "minimize": "parglob.search.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in __all__:
+        return import_module(f"parglob.{name}")
+    raise AttributeError(f"module 'parglob' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Job files, the command line, progress and result files."""

@@ -1,0 +1,1 @@
+"""Local solvers, as coroutines that ask for batches of points."""

@@ -1,0 +1,1 @@
+"""What is optimized: variables, scaling, constraints and the ways to give a function."""

@@ -1,0 +1,1 @@
+"""Global methods, samplers, the catalogue of minima and stopping rules."""
