@@ -1,0 +1,9 @@
+"""The subcommands. Every MPI rank imports them all, so each loads what is heavy on use."""
+
+from parglob.app.commands import check, init, run
+
+COMMANDS = {
+    "run": run.COMMAND,
+    "check": check.COMMAND,
+    "init": init.COMMAND,
+}

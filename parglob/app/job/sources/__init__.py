@@ -1,0 +1,9 @@
+"""The keys that say where a job's function comes from. A job has exactly one of them."""
+
+from parglob.app.job.sources import builtin, formula, function
+
+SOURCES = {
+    "function": function.SOURCE,
+    "formula": formula.SOURCE,
+    "builtin": builtin.SOURCE,
+}

@@ -1,0 +1,131 @@
+"""``task: minimize`` and ``task: find_minima``"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+from parglob.app.job.parts import Task, blaming
+from parglob.app.job.shapes import JobKeys, Number, Options, Shape, Whole
+from parglob.app.job.variables import Bounds, Starts, bounds_of, starts_in_order, variables_of
+from parglob.app.summary import summarise_search
+from parglob.problem.formula import FormulaConstraint
+from parglob.problem.problem import Problem
+from parglob.problem.source import load_reference
+from parglob.problem.variables import Variable
+from parglob.result import Result
+
+if TYPE_CHECKING:
+    from parglob.search.api import Search
+
+
+class ConstraintKeys(Shape):
+    type: str
+    fun: str
+    jac: str | None = None
+    args: Any = None
+
+
+class SearchKeys(JobKeys):
+    """The keywords of :func:`parglob.minimize`. None leaves the default to that function."""
+
+    bounds: Bounds | None = None
+    args: Any = None
+    jac: bool | str | None = None
+    x0: Starts | None = None
+    constraints: list[str | ConstraintKeys] | str | ConstraintKeys | None = None
+    integrality: list[bool] | bool | None = None
+    maximize: bool | None = None
+    vectorized: bool | None = None
+
+    method: str | None = None
+    local: str | None = None
+    sampler: str | None = None
+    options: Options | None = None
+
+    max_evals: Whole | None = None
+    target: Number | None = None
+    stop: str | None = None
+    callback: str | None = None
+
+    seed: Whole | None = None
+    window: Whole | None = None
+    ordered: bool | None = None
+    on_error: str | None = None
+
+
+@dataclass(frozen=True)
+class SearchPlan:
+    task: str
+    search: "Search"
+
+    def describe(self) -> str:
+        problem = self.search.problem
+        return (
+            f"task {self.task}, variables {len(problem.space.names)} ({problem.space.size} free), "
+            f"constraints {len(problem.conditions)}"
+        )
+
+    def run(self) -> Result:
+        return self.search.run()
+
+    def summarise(self, result: Result) -> str:
+        return summarise_search(result, self.search.problem.maximize)
+
+    def settled(self, result: Result) -> dict[str, Any]:
+        problem = self.search.problem
+        return {
+            **vars(self.search.settings),
+            "maximize": problem.maximize,
+            "vectorized": problem.vectorized,
+            "seed": result.seed,
+            "window": result.window,
+        }
+
+
+def _prepare(
+    task: Literal["minimize", "find_minima"], fun: Any, keywords: dict[str, Any]
+) -> SearchPlan:
+    from parglob.search.api import prepare
+
+    return SearchPlan(task, prepare(task, fun, **python_keywords(fun, keywords)))
+
+
+def python_keywords(fun: Any, written: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords with references loaded, formulas parsed and named points in order."""
+    keywords = dict(written)
+    if isinstance(fun, Problem) and "bounds" not in keywords:
+        variables = fun.space.variables
+    else:
+        keywords["bounds"], variables = bounds_of(keywords), variables_of(keywords)
+    if "x0" in keywords:
+        keywords["x0"] = starts_in_order(keywords["x0"], [each.name for each in variables])
+    if isinstance(keywords.get("args"), list):
+        keywords["args"] = tuple(keywords["args"])
+    for name in ("jac", "method", "local", "callback"):
+        value = keywords.get(name)
+        if isinstance(value, str) and (name == "callback" or ":" in value or ".py" in value):
+            keywords[name] = load_reference(value, name)
+    if "constraints" in keywords:
+        given = keywords["constraints"]
+        keywords["constraints"] = [
+            _constraint(each, variables, index)
+            for index, each in enumerate(given if isinstance(given, list) else [given])
+        ]
+    return keywords
+
+
+def _constraint(given: str | dict[str, Any], variables: tuple[Variable, ...], index: int) -> Any:
+    key = ("constraints", index)
+    if isinstance(given, dict):
+        functions = (name for name in ("fun", "jac") if name in given)
+        return given | {name: load_reference(given[name], *key, name) for name in functions}
+    with blaming(*key):
+        if ":" in given:
+            return load_reference(given)
+        constraint = FormulaConstraint(given, [each.name for each in variables])
+        constraint.check_integers([each.name for each in variables if each.integer])
+        return constraint
+
+
+MINIMIZE = Task(SearchKeys, partial(_prepare, "minimize"))
+FIND_MINIMA = Task(SearchKeys, partial(_prepare, "find_minima"))

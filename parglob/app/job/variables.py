@@ -1,0 +1,58 @@
+"""A job's variables: the shapes of ``bounds`` and ``x0``, and points given by name."""
+
+from typing import Any
+
+from parglob import checks
+from parglob.app.job.shapes import Number, Pair, Shape
+from parglob.errors import InputError
+from parglob.problem.variables import Variable, read_variables
+
+
+class VariableKeys(Shape):
+    range: Pair
+    scale: str = "linear"
+    integer: bool = False
+
+
+Bounds = dict[str, Pair | VariableKeys] | list[Pair | VariableKeys]
+Point = list[Number] | dict[str, Number]
+Starts = Point | list[Point] | Number
+
+
+def variables_of(keywords: dict[str, Any]) -> tuple[Variable, ...]:
+    return read_variables(bounds_of(keywords), keywords.get("integrality"))
+
+
+def bounds_of(keywords: dict[str, Any]) -> Any:
+    """Return ``bounds`` or, without it, an open range for each value of ``x0``."""
+    bounds = keywords.get("bounds")
+    if bounds is None and "x0" in keywords:
+        first = _points(keywords["x0"])[0]
+        free = (None, None)
+        bounds = dict.fromkeys(first, free) if isinstance(first, dict) else [free] * len(first)
+    if bounds is None:
+        raise InputError(
+            "The key 'bounds' is missing. Add a range a variable, as in bounds: {x: [0, 1]}.",
+            "bounds",
+        )
+    return bounds
+
+
+def starts_in_order(x0: Any, names: list[str]) -> list[list[float]]:
+    """Return the start points as rows, with values given by name put in the order of ``names``."""
+    rows = []
+    for index, point in enumerate(_points(x0)):
+        key = ("x0",) if point is x0 else ("x0", index)
+        if isinstance(point, dict):
+            checks.known_keys(point, names, "variable", *key)
+            if absent := [name for name in names if name not in point]:
+                raise InputError(f"x0 has no value for {absent[0]!r}. Add one.", *key)
+            point = [point[name] for name in names]
+        rows.append(point)
+    return rows
+
+
+def _points(x0: Any) -> list[Any]:
+    if isinstance(x0, list) and x0 and isinstance(x0[0], list | dict):
+        return x0
+    return [x0 if isinstance(x0, list | dict) else [x0]]

@@ -1,0 +1,70 @@
+"""The files that a run leaves for people and for other programs."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from parglob.errors import ParglobError
+from parglob.result import Result, to_plain
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_results(folder: Path, result: Result) -> None:
+    """Write ``result.json`` and ``minima.csv``. A reader never sees half of either."""
+    write_atomically(folder / "result.json", as_json(result))
+    write_atomically(folder / "minima.csv", _minima_table(result))
+
+
+def as_json(result: Any) -> str:
+    """Return the text of ``result.json``, with a line for each key."""
+    entries = (
+        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in to_plain(result).items()
+    )
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def write_atomically(path: Path, text: str) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as file:
+            file.write(text.encode(errors="backslashreplace"))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise ParglobError(
+            f"{path} cannot be written: {error.strerror}. Check the folder's space and permissions."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _minima_table(result: Result) -> str:
+    # The variables keep their names, so our own columns give way to namesakes.
+    own = []
+    for name in ("rank", "fun", "hits"):
+        while name in result.names:
+            name += "_"
+        own.append(name)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*own, *map(_as_text, result.names)])
+    writer.writerows(
+        [rank, float(each.fun), each.hits, *each.x.tolist()]
+        for rank, each in enumerate(result.minima, 1)
+    )
+    return text.getvalue()
+
+
+def _as_text(name: str) -> str:
+    """Put an apostrophe before a name that a spreadsheet would run as a formula."""
+    is_risky = name.lstrip().startswith(_FORMULA_STARTS) or name.startswith(("\t", "\r", "\n"))
+    return f"'{name}" if is_risky else name
