@@ -14,6 +14,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
+}
 _DOS_END_OF_FILE = "\x1a"
 
 _log = logging.getLogger(__name__)
@@ -56,7 +59,9 @@ def decode(data: bytes, name: str, *key: checks.Key) -> str:
                 *key,
             ) from None
         # Code pages agree on ASCII, so a wrong guess can change names but never numbers.
-        text, encoding = data.decode("cp1252", errors="replace"), "cp1252"
+        # What is valid UTF-8 stays so, for files that two editors have had a hand in.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
+        encoding = "cp1252"
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE + "\0")
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as plain text in UTF-8.", *key)

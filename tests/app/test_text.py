@@ -14,6 +14,10 @@ def test_every_way_of_saving_gives_the_same_text(encoding, line_end):
     assert decode(TEXT.replace("\n", line_end).encode(encoding), "a.txt") == TEXT
 
 
+def test_stray_byte_does_not_garble_the_rest():
+    assert decode(TEXT.encode() + b"# 20 \xb0C", "a.txt") == TEXT + "# 20 °C"
+
+
 def test_a_guessed_code_page_is_announced(caplog):
     decode(TEXT.encode("utf-8"), "plain.txt")
     decode(TEXT.encode("cp1252"), "old.txt")

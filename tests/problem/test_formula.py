@@ -46,6 +46,12 @@ def test_variables_may_be_named_like_keywords_functions_and_constants():
     assert formula([1, 4, 2, 5, 100]) == pytest.approx(1 + 6 + 10 + 100)
 
 
+def test_accents_match_however_they_are_composed():
+    whole, split = "\xe9", "e\N{COMBINING ACUTE ACCENT}"
+
+    assert Formula(whole, [split])([2]) == Formula(split, [whole])([2]) == 2
+
+
 def test_unnamed_variables_may_be_indexed():
     assert Formula("x[0] - x1", ["x0", "x1"])([5, 3]) == 2
 

@@ -61,16 +61,17 @@ def _whole(value: Any) -> Any:
     return int(found)
 
 
-def _pair(values: list[Any]) -> list[Any]:
-    if len(values) != 2:
-        remedy = f" {_DECIMAL_COMMA}" if len(values) > 2 else ""
-        raise InputError(f"Expected two numbers, [lower, upper], not {_show(values)}.{remedy}")
-    return values
+def _pair(value: Any) -> Any:
+    count = len(value) if isinstance(value, list) else 0
+    if count != 2:
+        remedy = _DECIMAL_COMMA if count > 2 else "Give each variable a range such as [0, 1]."
+        raise InputError(f"Expected two numbers in brackets, not {_show(value)}. {remedy}")
+    return value
 
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
-Pair = Annotated[list[Number | None], AfterValidator(_pair)]
+Pair = Annotated[list[Number | None], BeforeValidator(_pair)]
 #: A mapping whose keys the job file does not know, such as a method's options.
 Options = Annotated[dict[str, Any], AfterValidator(unquote)]
 
@@ -96,7 +97,7 @@ class JobKeys(Shape):
     task: str = "minimize"
     workdir: str = "."
     output: str | None = None
-    workers: Annotated[int | str, BeforeValidator(unquote)] = -1
+    workers: Annotated[Whole | str, BeforeValidator(unquote)] = -1
     max_time: Number | None = None
     timeout: Number | None = None
     progress: bool = True

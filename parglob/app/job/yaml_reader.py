@@ -80,7 +80,11 @@ def _explain(error: MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
     context, problem = error.context or "", error.problem or ""
     if "\t" in lines[index][: mark.column + 1]:
         return index + 1, "There is a tab here, which YAML does not allow. Use spaces."
-    if "escape" in problem:
+    if lines[index].lstrip().startswith("```"):
+        remedy = "Delete the ``` lines, which belong to Markdown."
+    elif comments := [n for n in range(index + 1) if lines[n].lstrip().startswith(("//", "/*"))]:
+        index, remedy = comments[0], "Start a comment with #."
+    elif "escape" in problem:
         remedy = "Write paths with / or in 'single quotes'."
     elif "quoted scalar" in context:
         index, remedy = error.context_mark.line, "Close the quote that opens here."
