@@ -99,6 +99,7 @@ def test_variable_names_stay_text(folder):
         ("stop: \u201cauto\u201d", "line 4, stop", "typographic"),
         ('output: "C:\\my\\out"', "line 4", "single quotes"),
         ("output: job.yaml/inside", "line 4, output", "is a file"),
+        ("output: " + "a" * 999, "line 4, output", "too long"),
         ("workdir: nowhere", "line 4, workdir", "no folder"),
         ("args: !!python/name:os.getcwd", "line 4, args", "tag"),
         ("---\nseed: 1", "line 5", "one job a file"),

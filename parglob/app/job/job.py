@@ -103,7 +103,10 @@ def _source(keys: dict[str, Any]) -> str:
 
 def _folder(base: Path, written: str, key: str) -> Path:
     folder = Path(os.path.realpath(base / os.path.expanduser(written.replace("\\", "/"))))
-    nearest = next(each for each in (folder, *folder.parents) if os.path.exists(each))
+    try:
+        nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    except OSError as error:
+        raise InputError(f"{error.strerror}. Choose another folder.", key) from None
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, not a folder. Choose another name.", key)
     return folder
