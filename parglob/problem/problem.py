@@ -56,7 +56,9 @@ class Problem:
         if starts is None:
             starts = np.empty((0, len(variables)))
         _check_starts(starts, variables)
-        derived = {
+        if self.jac is True and self.vectorized is True:
+            raise InputError("With vectorized=True, give jac as a function of one point.", "jac")
+        derived: dict[str, Any] = {
             "args": checks.arguments(self.args),
             "jac": _read_jac(self.jac),
             "maximize": checks.flag(self.maximize, "maximize"),

@@ -22,7 +22,7 @@ class Space:
         self.variables = tuple(variables)
         self.free = np.flatnonzero([v.lower < v.upper for v in variables])
         self.size = len(self.free)
-        moving = [variables[index] for index in self.free]
+        moving = [variables[index] for index in self.free.tolist()]
         self.integer = np.array([v.integer for v in moving], dtype=bool)
         self._log = np.array([v.log for v in moving], dtype=bool)
         self._least = np.array([v.lower for v in moving], dtype=float)
@@ -81,12 +81,21 @@ class Space:
             return scaled
         return np.where(self.integer, self.to_scaled(self.to_user(scaled)), scaled)
 
-    def scale_slopes(self, slopes: Floats, x: Floats) -> Floats:
-        """Turn derivatives by the user's variables at ``x`` into ones by scaled coordinates."""
-        if self.size < len(x):
-            slopes, x = slopes[..., self.free], x[self.free]
+    def fineness(self, scaled: Floats) -> Floats:
+        """Return the factors, at most 1, by which to shorten small steps at this point.
+
+        A range such as [-1e6, 1e6] usually means "anything", and the function varies on the scale
+        of the variable itself.
+        """
+        size = np.maximum(np.abs(self._origin + scaled * self._width), 1.0)
+        return np.where(self._log, 1.0, np.minimum(100 * size / self._width, 1.0))
+
+    def scale_slopes(self, slopes: Floats, scaled: Floats) -> Floats:
+        """Turn derivatives by the user's variables into ones by scaled coordinates, at a point."""
+        if self.size < len(self.variables):
+            slopes = slopes[..., self.free]
         if self._has_log:
-            return slopes * self._width * np.where(self._log, x, 1.0)
+            slopes = slopes * np.where(self._log, self.to_user(scaled)[self.free], 1.0)
         return slopes * self._width
 
     def _warp(self, values: Floats) -> Floats:

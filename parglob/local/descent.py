@@ -1,0 +1,149 @@
+"""A continuous local search: run the solver, and go on until its end is shown to be a minimum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.contract import Leg, Solver
+from parglob.local.curvature import Examination, Shape, examine
+from parglob.local.probe import Asking, Probe
+from parglob.local.tally import Spot
+from parglob_scheduler import record
+
+_MOST_LEGS = 12
+#: A full quadratic model costs n^2 / 2 evaluations.
+_LARGEST_MODEL, _LARGEST_QUICK_MODEL = 30, 8
+#: A doubtful point is left by these distances in turn, to see whether the solver comes back.
+_KICKS = (2e-3, 2e-2)
+_RETURNED = 0.15
+
+
+@record("basin")
+class Basin(NamedTuple):
+    """How sharply a confirmed minimum is defined."""
+
+    #: Ends this close to it are the same minimum, whatever the usual tolerance.
+    radius: float = 0.0
+    #: For a flat minimum, the difference within which values count as equal; otherwise None.
+    flat_within: float | None = None
+    #: For a flat minimum, orthonormal rows along its valley, where they are known.
+    tangents: Floats | None = None
+    #: Flat in every direction, and so a minimum only if nothing lower is known.
+    plateau: bool = False
+
+
+class Ending(NamedTuple):
+    spot: Spot
+    #: None unless the spot is a confirmed minimum.
+    basin: Basin | None = None
+
+
+class Descent:
+    """Moves along the continuous axes only.
+
+    ``known`` holds minima, one a row, that need no second confirmation within ``tolerance``.
+    Unless it is ``thorough``, a search in many variables checks along the axes alone.
+    """
+
+    def __init__(
+        self,
+        probe: Probe,
+        solver: Solver,
+        known: Floats,
+        tolerance: float,
+        thorough: bool,
+        seed: tuple[int, int],
+    ) -> None:
+        self._probe = probe
+        self._solver = solver
+        self._known = known
+        self._tolerance = tolerance
+        self._thorough = thorough
+        self._seed = seed
+        self._rng: np.random.Generator | None = None
+        self._rough = False
+
+    def run(self, start: Floats, step: float) -> Asking[Ending]:
+        return (yield from self.confirm((yield from self.slide(start, step)), step))
+
+    def slide(self, start: Floats, step: float, precise: bool = False) -> Asking[Spot]:
+        """Run the solver once, without judging where it ends."""
+        if not len(self._probe.axes):
+            return self._probe.spot(start)
+        precise &= len(self._probe.axes) <= _LARGEST_MODEL
+        return self._solver(self._probe, Leg(start, step, precise, self._rough))
+
+    def confirm(self, spot: Spot, step: float) -> Asking[Ending]:
+        if spot.violation and not spot.failed and len(self._probe.axes):
+            spot = yield from self.slide(spot.point, step, precise=True)
+        for _ in range(_MOST_LEGS):
+            if spot.violation:
+                break
+            if not len(self._probe.axes) or self._is_known(spot):
+                return Ending(spot, Basin())
+            ending = yield from self._judge(spot, step)
+            if ending.basin is not None:
+                return ending
+            spot = ending.spot
+        return Ending(spot)
+
+    def _is_known(self, spot: Spot) -> bool:
+        return bool((np.abs(self._known - spot.point).max(axis=1) <= self._tolerance / 2).any())
+
+    def _judge(self, spot: Spot, step: float) -> Asking[Ending]:
+        """Confirm ``spot``, or return a point to judge next."""
+        size = len(self._probe.axes)
+        mixed = size <= (_LARGEST_MODEL if self._thorough else _LARGEST_QUICK_MODEL)
+        seen = Examination(Shape.UNKNOWN, spot)
+        if mixed or not self._thorough:
+            seen = yield from examine(self._probe, spot, mixed)
+        self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL)
+        if seen.shape is Shape.BOWL or (seen.shape is Shape.SOFT and not mixed):
+            return Ending(seen.spot, Basin())
+        if seen.shape is Shape.SLOPE:
+            stride = min(max(10 * _distance(seen.spot, spot), 1e-3), step)
+            return Ending((yield from self.slide(seen.spot.point, stride, precise=True)))
+        return (yield from self._kick(seen))
+
+    def _kick(self, seen: Examination) -> Asking[Ending]:
+        """Leave the point and descend again. A strict minimum draws the solver back."""
+        home = seen.spot
+        direction = self._random_direction() if seen.soft is None else seen.soft[0]
+        direction = direction * self._probe.space.fineness(home.point)
+        slack = seen.noise + 1e-10 * abs(home.value)
+        for distance in _KICKS:
+            away = yield from self._step_away(home, distance * direction)
+            if away.failed:
+                return Ending(home)
+            end = yield from self.slide(away.point, distance / 2, precise=True)
+            if seen.shape is Shape.UNKNOWN and distance == _KICKS[0]:
+                # With constraints, values also vary with how the tolerance is used.
+                share = 1e-4 if self._probe.problem.conditions else 1e-7
+                slack += share * abs(away.value - home.value)
+            best = end if end.rank < home.rank else home
+            reach = _distance(away, home)
+            if not end.violation and _distance(end, home) <= _RETURNED * reach:
+                return Ending(best, Basin(radius=2 * _RETURNED * reach))
+            if end.rank < (0.0, home.value - slack):
+                return Ending(end)
+            if end.rank > (0.0, home.value + 100 * slack):
+                unproven = seen.shape is Shape.UNKNOWN and distance == _KICKS[0]
+                return Ending(home, None if unproven else Basin(radius=reach / 2))
+        tangents = seen.soft if seen.shape is Shape.SOFT else None
+        return Ending(best, Basin(0.0, 100 * slack, tangents, seen.shape is Shape.LEVEL))
+
+    def _step_away(self, home: Spot, shift: Floats) -> Asking[Spot]:
+        """Return the better of two opposite moves, ignoring one that the bounds cut short."""
+        points = self._probe.space.clip(home.point + np.array([shift, -shift]))
+        lengths = np.linalg.norm(points - home.point, axis=1)
+        return (yield from self._probe.values(points[lengths >= lengths.max() / 2])).best()
+
+    def _random_direction(self) -> Floats:
+        self._rng = self._rng or np.random.default_rng(self._seed)
+        direction = self._rng.standard_normal(self._probe.space.size) * ~self._probe.space.integer
+        return direction / np.linalg.norm(direction)
+
+
+def _distance(first: Spot, second: Spot) -> float:
+    return float(np.linalg.norm(first.point - second.point))

@@ -1,0 +1,164 @@
+"""A task's only way to evaluate: it scales, counts, keeps the best and enforces the allowance.
+
+Its methods are coroutines, used as ``values = yield from probe.values(points)``. Each call is one
+wave, whose points may be evaluated side by side.
+"""
+
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.tally import Failures, Spot, Tally, merge_failures
+from parglob.problem.evaluation import CONSTRAINTS, GRADIENT, VALUE, Failure, Reading, Request
+from parglob.problem.problem import Problem
+from parglob_scheduler import Skipped
+from parglob_workers import Crash
+
+T = TypeVar("T")
+Asking = Generator[Sequence[Request], list[Any], T]
+
+
+class Spent(Exception):
+    """The task must end: its allowance is used up, the target is met or the run is stopping."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What holds for every evaluation of a run."""
+
+    #: By how much a constraint may be breached, in its own units.
+    feasibility: float = 1e-7
+    #: The value to minimise at which to stop.
+    target: float = -math.inf
+    stop_on_error: bool = False
+    #: Whether to evaluate a stencil beside its centre, before it is known to be needed.
+    eager: bool = False
+
+
+class Values(NamedTuple):
+    """Values to minimise and violations (see :class:`Spot`), with the answers behind them."""
+
+    points: Floats
+    values: Floats
+    violations: Floats
+    answers: list[Any]
+
+    def spot(self, index: int) -> Spot:
+        point = self.points[index].copy()
+        return Spot(point, float(self.values[index]), float(self.violations[index]))
+
+    def best(self) -> Spot:
+        return self.spot(int(np.lexsort((self.values, self.violations))[0]))
+
+
+class Probe:
+    def __init__(self, problem: Problem, rules: Rules, allowance: float = math.inf) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.rules = rules
+        #: The continuous coordinates, along which a local solver may move.
+        self.axes = np.flatnonzero(~problem.space.integer)
+        #: The bits that ask for a point's value and constraints.
+        self.plain = VALUE | (CONSTRAINTS if problem.conditions else 0)
+        self._allowance = allowance
+        self._sign = problem.sign
+        self._nfev = self._njev = 0
+        self._best: Spot | None = None
+        self._failures: tuple[Failures, ...] = ()
+        self._must_end = False
+
+    @property
+    def tally(self) -> Tally:
+        return Tally(self._nfev, self._njev, self._best, self._failures)
+
+    def spot(self, point: Floats) -> Asking[Spot]:
+        return (yield from self.values(point[np.newaxis])).spot(0)
+
+    def values(self, points: Floats, wanted: Sequence[int] | None = None) -> Asking[Values]:
+        """Evaluate rows of scaled points. ``wanted`` gives other bits than ``plain`` for each."""
+        if self._must_end:
+            raise Spent
+        bits = [self.plain] * len(points) if wanted is None else self._with_free_parts(wanted)
+        fitting = self._fitting(bits)
+        if not fitting:
+            raise Spent
+        x = self.space.to_user(points[:fitting])
+        if self.problem.vectorized:
+            answers = yield from _in_blocks(bits[:fitting], x)
+        else:
+            answers = yield [(want, row.tobytes()) for want, row in zip(bits, x, strict=False)]
+        found = self._digest(points, x, bits, answers)
+        if fitting < len(points) or Skipped in map(type, answers):
+            raise Spent
+        return found
+
+    def _with_free_parts(self, wanted: Sequence[int]) -> Sequence[int]:
+        if self.problem.jac is True:  # Then a gradient costs a call of fun.
+            return [want | self.plain if want & GRADIENT else want for want in wanted]
+        return wanted
+
+    def _fitting(self, bits: Sequence[int]) -> int:
+        room = self._allowance - self._nfev
+        if room >= len(bits):
+            return len(bits)
+        return int(np.searchsorted(np.cumsum(np.bitwise_and(bits, VALUE)), room, side="right"))
+
+    def _digest(self, points: Floats, x: Floats, bits: Sequence[int], answers: list[Any]) -> Values:
+        violations = np.zeros(len(answers))
+        if set(map(type, answers)) == {float}:  # The common case, kept quick.
+            self._nfev += len(answers)
+            values = np.array(answers)
+            if self._sign < 0:
+                values = -values
+            lowest = int(values.argmin())
+        else:
+            values = np.empty(len(answers))
+            for index, answer in enumerate(answers):
+                values[index], violations[index] = self._count(bits[index], x[index], answer)
+            lowest = int(np.lexsort((values, violations))[0]) if len(answers) > 1 else 0
+        found = Values(points, values, violations, answers)
+        rank = violations[lowest], values[lowest]
+        if rank < (self._best.rank if self._best else (math.inf, 0.0)):
+            self._best = found.spot(lowest)
+            self._must_end |= self._best.rank <= (0.0, self.rules.target)
+        return found
+
+    def _count(self, wanted: int, x: Floats, answer: Any) -> tuple[float, float]:
+        """Add one answer to the tally, and return its value and violation."""
+        if type(answer) is Skipped:
+            return math.inf, math.inf
+        self._nfev += wanted & VALUE
+        if type(answer) is float:
+            return self._sign * answer, 0.0
+        if type(answer) is Reading:
+            self._njev += answer.gradient is not None
+            if not wanted & VALUE:
+                return math.inf, math.inf
+            return self._sign * answer.value, self._violation(answer)
+        failure = Failure(answer.reason) if type(answer) is Crash else answer
+        self._njev += failure.in_jac
+        self._failures = merge_failures(self._failures, (Failures(failure, x.copy(), 1),))
+        self._must_end |= self.rules.stop_on_error and failure.is_error
+        return math.inf, math.inf
+
+    def _violation(self, reading: Reading) -> float:
+        if reading.margins is None:
+            return 0.0
+        inequalities, equalities = reading.margins
+        breach = max(-inequalities.min(initial=0.0), np.abs(equalities).max(initial=0.0))
+        return breach if breach > self.rules.feasibility else 0.0
+
+
+def _in_blocks(bits: Sequence[int], x: Floats) -> Asking[list[Any]]:
+    """Ask for all points with equal bits in one request, and return an answer for each point."""
+    groups = {want: np.flatnonzero(np.equal(bits, want)) for want in dict.fromkeys(bits)}
+    blocks = yield [(want, x[rows].tobytes()) for want, rows in groups.items()]
+    answers: list[Any] = [None] * len(x)
+    for rows, block in zip(groups.values(), blocks, strict=True):
+        for place, row in enumerate(rows):
+            answers[row] = block[place] if type(block) is list else block
+    return answers

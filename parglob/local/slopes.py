@@ -1,0 +1,154 @@
+"""Gradients for local solvers: the user's where given, else differences that keep to the box."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.probe import Asking, Probe, Values
+from parglob.local.tally import Spot
+from parglob.problem.evaluation import CONSTRAINT_SLOPES, CONSTRAINTS, GRADIENT, VALUE, Reading
+
+
+class Site(NamedTuple):
+    """A point with what is known of it. The objective is row 0, and the margins follow."""
+
+    spot: Spot
+    outputs: Floats
+    #: How many of the margins are inequalities; the rest are equalities.
+    inequalities: int = 0
+    #: Derivatives of ``outputs`` along the probe's axes, once they have been asked for.
+    slopes: Floats | None = None
+
+
+class Differentiator:
+    """Evaluates sites near ``around``. Central differences cost twice as much as forward ones."""
+
+    def __init__(self, probe: Probe, around: Floats, central: bool = False) -> None:
+        self._probe = probe
+        problem, space, axes = probe.problem, probe.space, probe.axes
+        self._central = central
+        self._sign = problem.sign
+        self._given = (GRADIENT if problem.jac else 0) | (
+            CONSTRAINTS | CONSTRAINT_SLOPES
+            if problem.conditions and all(each.jac for each in problem.conditions)
+            else 0
+        )
+        self._differenced = (0 if problem.jac else VALUE) | (
+            CONSTRAINTS if problem.conditions and not self._given & CONSTRAINTS else 0
+        )
+        if self._differenced & VALUE:
+            self._differenced = probe.plain  # So that any of these points can be the best one.
+        resolution = space.resolution[axes] * np.maximum(np.abs(around[axes]), 1.0)
+        fineness = space.fineness(around)[axes]
+        power = 0.4 if central else 0.5
+        self._steps = np.minimum((resolution / fineness) ** power * fineness, 0.25)
+        #: A move shorter than this is lost in the error of the slopes.
+        self.blur = float(self._steps.min()) * (1e-3 if central or problem.jac else 0.5)
+        self._lower, self._upper = space.lower[axes], space.upper[axes]
+        self._shifts = np.zeros((len(axes), space.size) if self._differenced else (0, space.size))
+        self._shifts[np.arange(len(self._shifts)), axes[: len(self._shifts)]] = 1.0
+
+    def value(self, point: Floats) -> Asking[Site]:
+        return _site((yield from self._probe.values(point[np.newaxis])))
+
+    def value_and_slopes(self, point: Floats) -> Asking[Site]:
+        """Evaluate the point and its stencil in one wave."""
+        return (yield from self._linearise(point, None))
+
+    def slopes(self, site: Site) -> Asking[Site]:
+        return (yield from self._linearise(site.spot.point, site))
+
+    def _linearise(self, point: Floats, site: Site | None) -> Asking[Site]:
+        centre = self._given | (self._probe.plain if site is None else 0)
+        offsets = self._offsets(point)
+        blocks = [point[np.newaxis]] * bool(centre)
+        blocks += [point + self._shifts * offset[:, np.newaxis] for offset in offsets]
+        points = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+        first = int(bool(centre))
+        wanted = [centre] * first + [self._differenced] * (len(points) - first)
+        found = yield from self._probe.values(points, wanted)
+        site = site or _site(found)
+        if site.spot.failed:
+            return site
+        if offsets:
+            changes = self._outputs(found, len(site.outputs))[first:] - site.outputs
+            slopes = _combine(changes, offsets)
+            if not np.isfinite(slopes).all():
+                slopes = yield from self._mend(site, slopes, offsets[0])
+        else:
+            slopes = np.zeros((len(site.outputs), len(self._steps)))
+        if self._given:
+            self._fill_in(slopes, found.answers[0], point)
+        return Site(site.spot, site.outputs, site.inequalities, slopes)
+
+    def _offsets(self, point: Floats) -> list[Floats]:
+        if not self._differenced:
+            return []
+        steps, place = self._steps, point[self._probe.axes]
+        if not self._central:
+            return [np.where(place + steps > self._upper, -steps, steps)]
+        return list(offset_pair(place, steps, self._lower, self._upper))
+
+    def _outputs(self, found: Values, count: int) -> Floats:
+        if count == 1:
+            return found.values[:, np.newaxis]
+        outputs = np.full((len(found.values), count), np.inf)
+        for row, (value, answer) in enumerate(zip(found.values, found.answers, strict=True)):
+            if type(answer) is Reading and answer.margins is not None:
+                known = value if self._differenced & VALUE else 0.0
+                outputs[row] = np.concatenate([[known], *answer.margins])
+        return outputs
+
+    def _mend(self, site: Site, slopes: Floats, offsets: Floats) -> Asking[Floats]:
+        """Where a stencil point failed, try other steps. A slope that stays unknown is zero."""
+        point, place = site.spot.point, site.spot.point[self._probe.axes]
+        for factor in (-1.5, 3.0, -6.0):
+            steps = factor * offsets
+            inside = (self._lower <= place + steps) & (place + steps <= self._upper)
+            redo = np.flatnonzero(~np.isfinite(slopes).all(axis=0) & inside)
+            if len(redo):
+                points = point + self._shifts[redo] * steps[redo, np.newaxis]
+                found = yield from self._probe.values(points, [self._differenced] * len(redo))
+                changes = self._outputs(found, len(site.outputs)) - site.outputs
+                slopes[:, redo] = changes.T / steps[redo]
+        return np.where(np.isfinite(slopes), slopes, 0.0)
+
+    def _fill_in(self, slopes: Floats, answer: Any, point: Floats) -> None:
+        space, axes = self._probe.space, self._probe.axes
+        if type(answer) is not Reading:
+            slopes[:] = 0.0
+            return
+        if answer.gradient is not None:
+            slopes[0] = self._sign * space.scale_slopes(answer.gradient, point)[axes]
+        if answer.margin_slopes is not None:
+            slopes[1:] = space.scale_slopes(np.concatenate(answer.margin_slopes), point)[:, axes]
+
+
+def offset_pair(
+    place: Floats, steps: Floats, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """Return two offsets for each axis: to either side, or both inwards beside a bound."""
+    first = np.where(place + steps > upper, -steps, steps)
+    hemmed = (place + steps > upper) | (place - steps < lower)
+    return first, np.where(hemmed, 2 * first, -first)
+
+
+def parabola(a: Floats, b: Floats, rise_a: Floats, rise_b: Floats) -> tuple[Floats, Floats]:
+    """Return slope and curvature at 0 of the parabola that rises so much at offsets a and b."""
+    slope_a, slope_b = rise_a / a, rise_b / b
+    return (slope_a * b - slope_b * a) / (b - a), 2 * (slope_b - slope_a) / (b - a)
+
+
+def _combine(changes: Floats, offsets: list[Floats]) -> Floats:
+    if len(offsets) == 1:
+        return changes.T / offsets[0]
+    with np.errstate(invalid="ignore"):
+        return parabola(offsets[0], offsets[1], *np.split(changes.T, 2, axis=1))[0]
+
+
+def _site(found: Values) -> Site:
+    spot, answer = found.spot(0), found.answers[0]
+    if type(answer) is Reading and answer.margins is not None:
+        return Site(spot, np.concatenate([[spot.value], *answer.margins]), len(answer.margins[0]))
+    return Site(spot, found.values[:1])

@@ -1,0 +1,114 @@
+"""The problem as plain functions, for a solver that has been turned inside out."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.contract import Leg
+from parglob.local.inversion import Wait
+from parglob.local.probe import Probe
+from parglob.local.slopes import Differentiator, Site
+
+
+class Stalled(Exception):
+    """The solver's steps have become too small, or too wild, to be worth an evaluation."""
+
+
+class View:
+    """The functions that a solver calls. It evaluates each point once, and only inside the box."""
+
+    def __init__(self, probe: Probe, leg: Leg, wait: Wait, uses_slopes: bool) -> None:
+        self._probe, self._leg, self._wait = probe, leg, wait
+        self._uses_slopes = uses_slopes
+        self._differentiator = Differentiator(probe, leg.start, central=leg.precise)
+        self._eager = uses_slopes and probe.rules.eager
+        self._bet_on_trial = self._eager
+        self._trials = 0
+        self._key = b""
+        self._site = self._base = self._evaluate(leg.start)
+        self.best = self._site.spot
+        self._worst = self._offset = self.best.value
+        self.inequalities = self._site.inequalities
+        self.margins = len(self._site.outputs) - 1
+
+    def normalise(self, origin: Floats) -> None:
+        """Take ``origin`` to be the start, and scale every function by its slope there."""
+        self._key = origin.tobytes()
+        self._scales = np.ones(self.margins + 1)
+        if self._uses_slopes:
+            self._base = self._sloped()
+            assert self._base.slopes is not None
+            lengths = np.hypot.reduce(np.abs(self._base.slopes), axis=1) * self._leg.step
+            self._scales = np.where(lengths > 1e-150, lengths, 1.0)
+        self._slope_scales = self._leg.step / self._scales[:, np.newaxis]
+        self._value_scale = float(self._scales[0])
+
+    def point(self, y: Floats) -> Floats:
+        point = self._leg.start.copy()
+        point[self._probe.axes] += y * self._leg.step
+        return self._probe.space.clip(point)
+
+    def fun(self, y: Floats) -> float:
+        spot = self._visit(y).spot
+        # A finite value above all others makes a line search step back; NaN would derail it.
+        value = 2 * self._worst - self.best.value if spot.failed else spot.value
+        return (value - self._offset) / self._value_scale + spot.failed
+
+    def jac(self, y: Floats) -> Floats:
+        return self._slopes(y)[0]
+
+    def constraints(self, with_jac: bool) -> list[dict[str, Any]]:
+        split = 1 + self.inequalities
+        rows = {"ineq": slice(1, split), "eq": slice(split, 1 + self.margins)}
+        return [
+            {"type": kind, "fun": partial(self._margins, rows=part)}
+            | ({"jac": partial(self._slopes, rows=part)} if with_jac else {})
+            for kind, part in rows.items()
+            if part.start < part.stop
+        ]
+
+    def _margins(self, y: Floats, rows: slice) -> Floats:
+        site = self._visit(y)
+        return ((self._base if site.spot.failed else site).outputs / self._scales)[rows]
+
+    def _slopes(self, y: Floats, rows: slice = slice(None)) -> Floats:
+        if not self._visit(y).spot.failed and self._site is not self._base:
+            self._base = self._sloped()
+            # A line search mostly accepts its first trial, when the last one did.
+            self._bet_on_trial, self._trials = self._eager and self._trials <= 1, 0
+        assert self._base.slopes is not None
+        return (self._base.slopes * self._slope_scales)[rows]
+
+    def _sloped(self) -> Site:
+        if self._site.slopes is None:
+            self._site = self._wait(self._differentiator.slopes(self._site))
+        return self._site
+
+    def _visit(self, y: Floats) -> Site:
+        key = y.tobytes()
+        if key != self._key:
+            point = self.point(y)
+            self._check_step(point)
+            self._key, self._site = key, self._evaluate(point)
+            self._trials += 1
+            spot = self._site.spot
+            if spot.rank < self.best.rank:
+                self.best = spot
+            if self._worst < spot.value < math.inf:
+                self._worst = spot.value
+        return self._site
+
+    def _check_step(self, point: Floats) -> None:
+        step = np.abs(point - self._base.spot.point).max()
+        if not math.isfinite(step):
+            raise Stalled
+        if self._uses_slopes and step < self._differentiator.blur and not self._base.spot.violation:
+            raise Stalled
+
+    def _evaluate(self, point: Floats) -> Site:
+        if self._bet_on_trial and not self._trials:
+            return self._wait(self._differentiator.value_and_slopes(point))
+        return self._wait(self._differentiator.value(point))

@@ -1,0 +1,202 @@
+"""Call the user's functions at a point. Whatever goes wrong becomes a recorded failure."""
+
+import math
+import reprlib
+import traceback
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.problem.constraints import dense
+from parglob.problem.problem import Problem
+from parglob_scheduler import record
+
+# What a request asks for, as bits.
+VALUE, GRADIENT, CONSTRAINTS, CONSTRAINT_SLOPES = 1, 2, 4, 8
+
+#: The bits, and the bytes of a point in the user's variables (of several, if vectorized).
+Request = tuple[int, bytes]
+
+_PACKAGE = str(Path(__file__).parent.parent) + "/"
+
+
+@record("failure")
+class Failure(NamedTuple):
+    #: A short text that is the same for all failures of one kind.
+    cause: str
+    detail: str = ""
+    #: Whether ``jac`` had been called by then.
+    in_jac: bool = False
+    #: False for a function that returned normally, but with NaN or infinity.
+    is_error: bool = True
+
+
+@record("reading")
+class Reading(NamedTuple):
+    """What was asked for at one point. A plain value travels as a bare float instead."""
+
+    value: float = math.nan
+    gradient: Floats | None = None
+    #: Margins that must be at least zero, then those that must be zero.
+    margins: tuple[Floats, Floats] | None = None
+    margin_slopes: tuple[Floats, Floats] | None = None
+
+
+class Refusal(Exception):
+    """An evaluation failed for a reason that needs no traceback."""
+
+    def __init__(self, cause: str, detail: str = "", *, is_error: bool = True) -> None:
+        super().__init__(cause)
+        self.failure = Failure(cause, detail, is_error=is_error)
+
+
+def failure_of(error: BaseException) -> Failure:
+    """Describe an exception from the user's code, with the frames that are theirs."""
+    if isinstance(error, Refusal):
+        return error.failure
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(_PACKAGE)]
+    cause = f"raised {type(error).__name__}"
+    if report.stack:
+        cause += f" at {Path(report.stack[-1].filename).name}:{report.stack[-1].lineno}"
+    return Failure(cause, "".join(report.format())[-8000:].encode(errors="replace").decode())
+
+
+class Evaluator:
+    """Answers requests in the user's own units and sign."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._size = len(problem.space.variables)
+        self._is_plain = not problem.vectorized and problem.jac is not True
+
+    def __call__(self, request: Request) -> Any:
+        """Return a float, a Reading or a Failure; or a list of them for a vectorized request."""
+        wanted, data = request
+        try:
+            if wanted == VALUE and self._is_plain:
+                return _finite(self._problem.fun(np.frombuffer(data).copy(), *self._problem.args))
+            points = np.frombuffer(data).reshape(-1, self._size)
+            if self._problem.vectorized:
+                return self._read_block(wanted, points)
+            return self._read(wanted, points[0])
+        except (Exception, SystemExit) as error:
+            return failure_of(error)
+
+    def _read(self, wanted: int, x: Floats) -> Reading | Failure:
+        problem = self._problem
+        value = gradient = None
+        if problem.jac is True and wanted & (VALUE | GRADIENT):
+            value, gradient = _pair(problem.fun(x.copy(), *problem.args))
+        elif wanted & VALUE:
+            value = _finite(problem.fun(x.copy(), *problem.args))
+        limited = []
+        if wanted & CONSTRAINTS:
+            limited = [each.fun(x.copy(), *each.args) for each in problem.conditions]
+        return self._complete(wanted, x, value, gradient, limited)
+
+    def _read_block(self, wanted: int, points: Floats) -> list[Reading | Failure]:
+        """As in SciPy's differential evolution, the functions get one point a column."""
+        problem, count = self._problem, len(points)
+        values: Any = [None] * count
+        if wanted & VALUE:
+            values = _columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
+        blocks = [
+            _columns(each.fun(points.T.copy(), *each.args), count, f"constraint {index}")
+            for index, each in enumerate(problem.conditions if wanted & CONSTRAINTS else ())
+        ]
+        readings = []
+        for index, (x, value) in enumerate(zip(points, values, strict=True)):
+            try:
+                clean = None if value is None else _finite(value)
+                limited = [block[:, index] for block in blocks]
+                readings.append(self._complete(wanted, x, clean, None, limited))
+            except Refusal as refusal:
+                readings.append(refusal.failure)
+        return readings
+
+    def _complete(
+        self, wanted: int, x: Floats, value: float | None, gradient: Any, limited: list[Any]
+    ) -> Reading | Failure:
+        problem = self._problem
+        margins = self._margins(limited) if limited else None
+        slopes = self._margin_slopes(x, limited) if wanted & CONSTRAINT_SLOPES else None
+        if wanted & GRADIENT:
+            try:
+                if callable(problem.jac):
+                    gradient = problem.jac(x.copy(), *problem.args)
+                gradient = _array(gradient, (self._size,), "jac")
+            except (Exception, SystemExit) as error:
+                return failure_of(error)._replace(in_jac=True)
+        else:
+            gradient = None
+        return Reading(math.nan if value is None else value, gradient, margins, slopes)
+
+    def _margins(self, limited: list[Any]) -> tuple[Floats, Floats]:
+        parts = []
+        for index, (each, values) in enumerate(zip(self._problem.conditions, limited, strict=True)):
+            shape = each.lower.shape if len(each.lower) > 1 else (np.size(values),)
+            parts.append(each.margins(_array(values, shape, f"constraint {index}")))
+        return _joined(parts)
+
+    def _margin_slopes(self, x: Floats, limited: list[Any]) -> tuple[Floats, Floats]:
+        parts = []
+        for index, (each, values) in enumerate(zip(self._problem.conditions, limited, strict=True)):
+            assert each.jac is not None
+            shape, what = (np.size(values), self._size), f"the jac of constraint {index}"
+            parts.append(each.margin_slopes(_array(each.jac(x.copy(), *each.args), shape, what)))
+        return _joined(parts)
+
+
+def _joined(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    if len(parts) == 1:
+        return parts[0]
+    inequalities, equalities = zip(*parts, strict=True)
+    return np.concatenate(inequalities), np.concatenate(equalities)
+
+
+def _finite(value: Any) -> float:
+    if not isinstance(value, float):
+        array = np.asarray(value)
+        if array.size != 1 or (array.dtype.kind not in "biuf" and not _is_real(array.item())):
+            found = f"an array of shape {array.shape}" if array.size > 1 else type(value).__name__
+            raise Refusal(f"returned {found} instead of a number", reprlib.repr(value))
+        value = array.item()
+    if not math.isfinite(value):
+        raise Refusal(f"returned {float(value)}", is_error=False)
+    return float(value)
+
+
+def _is_real(value: Any) -> bool:
+    return hasattr(value, "__float__") and not isinstance(value, complex)
+
+
+def _pair(output: Any) -> tuple[float, Any]:
+    if not isinstance(output, tuple | list) or len(output) != 2:
+        raise Refusal("returned no (value, gradient) pair, though jac=True", reprlib.repr(output))
+    return _finite(output[0]), output[1]
+
+
+def _array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
+    if output is None:
+        raise Refusal(f"{what} returned None")
+    array = dense(output)
+    if array.shape != shape:
+        if array.squeeze().shape != tuple(length for length in shape if length != 1):
+            raise Refusal(f"{what} returned shape {array.shape} instead of {shape}")
+        array = array.reshape(shape)
+    if not np.isfinite(array).all():
+        raise Refusal(f"{what} returned nan or inf", is_error=False)
+    return array
+
+
+def _columns(output: Any, count: int, what: str) -> Floats:
+    array = np.array(output, dtype=float, ndmin=2)
+    if array.ndim != 2 or array.shape[1] != count:
+        raise Refusal(
+            f"{what} returned the wrong shape for vectorized=True",
+            f"It was given {count} points, one a column, and returned shape {np.shape(output)}.",
+        )
+    return array

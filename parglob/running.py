@@ -1,0 +1,152 @@
+"""What every kind of run needs around the coordinator: workers, signals, journal and progress."""
+
+import signal
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import Any, Protocol, Self, TypeVar
+
+from parglob import folder
+from parglob.errors import InputError
+from parglob.result import Result
+from parglob.settings import RunSettings
+from parglob.status import Status
+from parglob.storage import result_to_note
+from parglob_scheduler import BatchHandler, Journal, Method, Schedule, Usage, Work, coordinate
+from parglob_workers import Pool, Program, StopSwitch
+from parglob_workers.stopping import STOP_SIGNALS
+
+T = TypeVar("T")
+
+
+def collectively(workers: Any, lead: Callable[[Pool], T]) -> T:
+    """Return ``lead(pool)``. Under MPI rank 0 calls it, the others serve, and all get its value."""
+    with ExitStack() as stack:
+        pool = workers if isinstance(workers, Pool) else stack.enter_context(Pool(workers))
+        return pool.lead(lambda: lead(pool))
+
+
+class Watched(Protocol):
+    """A computation that can tell how far it has got."""
+
+    def figures(self) -> Mapping[str, float | int]: ...
+
+    def fraction(self) -> float | None: ...
+
+    def so_far(self) -> Result | None:
+        """Return what to store for those who look at the run before it ends."""
+
+
+class Run:
+    def __init__(self, pool: Pool, settings: RunSettings) -> None:
+        self.stop = StopSwitch(settings.max_time)
+        self.journal: Journal | None = None
+        #: Whether an interrupt or the time limit left work undone.
+        self.stopped_early = False
+        self._pool = pool
+        self._settings = settings
+        self._show: Callable[[Status], None] | None = None
+        self._next_checkpoint = 0.0
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        output = self._settings.output
+        with ExitStack() as stack:
+            # With nothing to save, SIGTERM and SIGUSR1 keep their usual meaning.
+            stack.enter_context(self.stop.set_by(STOP_SIGNALS if output else [signal.SIGINT]))
+            if output:
+                stack.enter_context(folder.occupy(output))
+                self.journal = Journal(output / folder.JOURNAL)
+                stack.callback(self.journal.close)
+                stack.callback(self.journal.commit)
+            if self._settings.progress:
+                from parglob.app.progress import open_display
+
+                self._show = stack.enter_context(open_display())
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def count_workers(self) -> int:
+        return self._pool.wait_for_workers(self.stop)
+
+    def claim(self, identify: Callable[[], dict[str, Any]]) -> bool:
+        """Tell whether the folder holds this same run, and raise if it holds another.
+
+        ``identify`` returns plain data for each keyword that must not change.
+        """
+        if self.journal is None:
+            return False
+        identity, stored = identify(), self.journal.note("identity")
+        if stored is None:
+            self.journal.set_note("identity", identity)
+            return False
+        for key, value in identity.items():
+            if stored.get(key, value) != value:
+                raise InputError(self.refusal(f"different {key}"), key)
+        return True
+
+    def refusal(self, difference: str) -> str:
+        return (
+            f"{self._settings.output} holds a run with {difference}. Undo the change to resume "
+            "it, or start anew: give another output folder, or pass --fresh to move it aside."
+        )
+
+    def coordinate(
+        self,
+        method: Method,
+        work: Work,
+        schedule: Schedule,
+        *,
+        watched: Watched,
+        preload: tuple[str, ...] = (),
+        isolate: bool = False,
+    ) -> None:
+        """Run ``method`` on the workers. It may be called for several phases of one run."""
+        program = Program(BatchHandler(work), self._settings.timeout, isolate, preload)
+
+        def on_tick(usage: Usage) -> None:
+            self._display(watched, usage)
+            self._checkpoint(watched)
+
+        with self._pool.running(program, self.stop) as backend:
+            usage = coordinate(method, work, backend, schedule, self.stop, self.journal, on_tick)
+        self.stopped_early |= usage.stopped_early
+        self._display(watched, usage)
+
+    def publish(self, result: Result) -> None:
+        """Store the final result and write the result files, if there is a folder."""
+        if self.journal and self._settings.output:
+            from parglob.app.results import write_results
+
+            self.journal.set_note("result", result_to_note(result))
+            self.journal.commit()
+            write_results(self._settings.output, result)
+
+    def interruption(self, result: Result) -> str:
+        text = (
+            f"Stopped by {self.stop.interrupt} after {result.nfev} evaluations. "
+            f"The best so far is {result.fun!r} at {result.x.tolist()}."
+        )
+        if self._settings.output:
+            return f"{text} Run it again to resume from {self._settings.output}."
+        return f"{text} It is in this exception's result attribute."
+
+    def _display(self, watched: Watched, usage: Usage) -> None:
+        if self._show is None:
+            return
+        max_time = self._settings.max_time
+        shares = [watched.fraction(), usage.elapsed / max_time if max_time else None]
+        fraction = max((min(share, 1.0) for share in shares if share is not None), default=None)
+        self._show(
+            Status(usage.elapsed, usage.workers, usage.utilisation, fraction, watched.figures())
+        )
+
+    def _checkpoint(self, watched: Watched) -> None:
+        started = time.monotonic()
+        if self.journal and started >= self._next_checkpoint and (result := watched.so_far()):
+            self.journal.set_note("result", result_to_note(result))
+            # A long list of minima is stored less often, so that it stays a small cost.
+            self._next_checkpoint = started + max(1.0, 200 * (time.monotonic() - started))

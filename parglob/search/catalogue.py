@@ -1,0 +1,91 @@
+"""The distinct minima found so far, with the number of searches that ended in each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.descent import Basin
+from parglob.local.tally import Spot
+from parglob.search.neighbours import GrowingIndex
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    spot: Spot
+    basin: Basin
+    hits: int
+
+
+class Catalogue:
+    """Minima within ``tolerance`` in every scaled coordinate are one, as is a whole flat valley."""
+
+    def __init__(self, size: int, tolerance: float) -> None:
+        #: In the order found.
+        self.entries: list[Entry] = []
+        self.best: Entry | None = None
+        #: The entry that the last call of :meth:`add` counted, if any.
+        self.last_hit: Entry | None = None
+        self._tolerance = tolerance
+        self._index = GrowingIndex(size)
+        self._flats: list[Entry] = []
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def add(self, spot: Spot, basin: Basin, hits: int = 1) -> None:
+        """Count a confirmed minimum, unless it is a plateau above the best."""
+        entry = self.last_hit = self.match(spot, basin)
+        if entry is None:
+            if basin.plateau and self.best and self.best.spot.value < spot.value:
+                return
+            entry = self.last_hit = Entry(spot, basin, 0)
+            self.entries.append(entry)
+            self._index.add(spot.point)
+            if basin.flat_within is not None:
+                self._flats.append(entry)
+        entry.hits += hits
+        if spot.value < entry.spot.value:
+            entry.spot = spot
+        if self.best is None or spot.value < self.best.spot.value:
+            self.best = entry
+
+    def match(self, spot: Spot, basin: Basin) -> Entry | None:
+        for distance, index in zip(*self._index.nearest(spot.point, 1), strict=True):
+            entry = self.entries[index]
+            if distance <= max(self._tolerance, basin.radius, entry.basin.radius):
+                return entry
+        return next((flat for flat in self._flats if _shares_valley(flat, spot, basin)), None)
+
+    def nearest(self, point: Floats, count: int) -> list[Entry]:
+        return [self.entries[index] for index in self._index.nearest(point, count)[1]]
+
+    def ranked(self, lowest_value: float) -> list[Entry]:
+        """Return the entries, best first, without plateaus that lie above ``lowest_value``."""
+        kept = [
+            entry
+            for entry in self.entries
+            if not entry.basin.plateau
+            or entry.spot.value <= lowest_value + (entry.basin.flat_within or 0.0)
+        ]
+        return sorted(kept, key=lambda entry: entry.spot.value)
+
+
+def _shares_valley(flat: Entry, spot: Spot, basin: Basin) -> bool:
+    """Tell whether a minimum is taken to lie in a known flat valley.
+
+    Following a curved valley would cost evaluations, so equal values are taken as proof, unless
+    both valleys are straight and run side by side.
+    """
+    within = max(flat.basin.flat_within or 0.0, basin.flat_within or 0.0)
+    if abs(spot.value - flat.spot.value) > within:
+        return False
+    ours, theirs = basin.tangents, flat.basin.tangents
+    if basin.flat_within is None:
+        # Without tangents, flatness was tested in one random direction, which can miss it.
+        return theirs is None and not flat.basin.plateau
+    if ours is None or theirs is None or ours.shape != theirs.shape:
+        return True
+    parallel = np.abs(ours - (ours @ theirs.T) @ theirs).max() < 1e-3
+    chord = spot.point - flat.spot.point
+    return not (parallel and np.linalg.norm(chord - (theirs @ chord) @ theirs) > 1e-2)

@@ -1,0 +1,132 @@
+"""Describe the state of a search to the user: as a result, as progress, or as an error."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parglob.errors import EvaluationError
+from parglob.local.descent import Basin
+from parglob.local.tally import Failures
+from parglob.result import Minimum, Result
+from parglob.search.plan import Plan
+from parglob.search.state import SearchState
+
+_REASONS = {
+    "running": "The run has not ended",
+    "target": "Stopped because the target was reached",
+    "callback": "Stopped by the callback",
+    "max_time": "Stopped because max_time was reached",
+    "max_evals": "Stopped because max_evals was reached",
+    "safety_cap": "Stopped at the default cap on evaluations; set max_evals to go on",
+    "finished": "Stopped because every start has been searched from",
+    "interrupted": "Interrupted",
+}
+
+
+def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result:
+    """``stop`` is a key of ``_REASONS`` or the name of the run's rule."""
+    problem, tally, best = plan.problem, state.tally, state.best
+    feasible = best is not None and not best.violation
+    message = _REASONS.get(stop) or f"Stopped because {state.rule.reason}"
+    success = feasible and stop not in ("running", "interrupted")
+    if best is None:
+        message += ". No evaluation succeeded"
+    elif not feasible:
+        message += f". No feasible point was found; the least violation is {best.violation:.3g}"
+    elif success and plan.method_name == "local" and stop != "target" and not state.catalogue.best:
+        success, message = False, message + ". No search converged to a minimum"
+    unknown = np.full(len(problem.space.variables), math.nan)
+    return Result(
+        x=unknown if best is None else problem.space.to_user(best.point),
+        fun=math.nan if best is None else problem.sign * best.value,
+        success=success,
+        message=message + ".",
+        nfev=tally.nfev,
+        njev=tally.njev,
+        nlocal=state.nlocal,
+        nfailed=tally.nfailed,
+        seed=seed,
+        window=state.window,
+        names=problem.space.names,
+        minima=_minima(state),
+        details={
+            "stop": stop,
+            "method": plan.method_name,
+            "violation": best.violation if best else math.nan,
+            "failures": [_describe(each) for each in _commonest_first(state)],
+        },
+    )
+
+
+def _minima(state: SearchState) -> list[Minimum]:
+    best, problem = state.best, state.problem
+    if best is None or not state.catalogue.best:
+        return []
+    entries = state.catalogue.ranked(best.value)
+    spots = [entry.spot for entry in entries]
+    # A stencil point may undercut the end of its search by a rounding error.
+    holder = state.catalogue.match(best, Basin(flat_within=0.0))
+    if holder in entries:
+        entries.insert(0, entries.pop(entries.index(holder)))
+        spots = [best, *(entry.spot for entry in entries[1:])]
+    if not spots:
+        return []
+    points = problem.space.to_user(np.array([spot.point for spot in spots]))
+    return [
+        Minimum(x, problem.sign * spot.value, entry.hits)
+        for x, spot, entry in zip(points, spots, entries, strict=True)
+    ]
+
+
+def _commonest_first(state: SearchState) -> list[Failures]:
+    return sorted(state.tally.failures, key=lambda each: -each.times)
+
+
+def _describe(failures: Failures) -> dict[str, Any]:
+    first = failures.first
+    return {"cause": first.cause, "count": failures.times, "x": failures.x, "detail": first.detail}
+
+
+def figures(state: SearchState) -> dict[str, float | int]:
+    """Return what a progress display shows."""
+    shown: dict[str, float | int] = {"evaluations": state.tally.nfev}
+    if state.best is not None and state.best.violation:
+        shown["violation"] = state.best.violation
+    elif state.best is not None:
+        shown["best"] = state.problem.sign * state.best.value
+    shown |= {"searches": state.nlocal, "minima": len(state.catalogue)}
+    return shown | ({"failed": state.tally.nfailed} if state.tally.failures else {})
+
+
+def evaluation_error(state: SearchState, on_first_error: bool) -> EvaluationError:
+    """Return the error that shows the user's own traceback."""
+    if on_first_error:
+        example = next(each for each in state.tally.failures if each.first.is_error)
+        opening = "An evaluation failed, and on_error is 'raise'."
+    else:
+        example = _commonest_first(state)[0]
+        opening = f"All {state.tally.nfailed} evaluations failed, so the run was stopped."
+    names = state.problem.space.names
+    point = ", ".join(f"{n} = {x!r}" for n, x in zip(names, example.x.tolist(), strict=True))
+    text = f"{opening}\nAt {point}: {example.first.cause}\n{example.first.detail}"
+    return EvaluationError(text.rstrip())
+
+
+def ask_callback(callback: Callable[..., Any], result: Callable[[], Result]) -> Callable[[], bool]:
+    """Return a function that calls ``callback`` and tells whether it wants the run to stop."""
+    try:
+        wants_point = next(iter(inspect.signature(callback).parameters), "") in ("x", "xk")
+    except (TypeError, ValueError):
+        wants_point = False
+
+    def ask() -> bool:
+        so_far = result()
+        try:
+            return bool(callback(so_far.x if wants_point else so_far))
+        except StopIteration:
+            return True
+
+    return ask

@@ -1,0 +1,142 @@
+"""Check the keywords of a search and settle what they leave open, before any work starts."""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from parglob import checks
+from parglob.errors import InputError
+from parglob.local.contract import Solver
+from parglob.local.probe import Rules
+from parglob.local.solvers import choose_solver
+from parglob.problem.problem import Problem
+from parglob.search.methods import METHODS
+from parglob.search.methods.contract import SearchMethod
+from parglob.search.samplers import SAMPLERS
+from parglob.search.stopping import RULES
+from parglob.settings import SearchSettings
+from parglob_workers import check_workers
+
+Goal = Literal["minimize", "find_minima"]
+
+PROBLEM_KEYWORDS = tuple(
+    field.name
+    for field in dataclasses.fields(Problem)
+    if field.kw_only and field.init and field.name != "known"
+)
+SETTING_KEYWORDS = tuple(field.name for field in dataclasses.fields(SearchSettings))
+
+#: What ``method="auto"`` stands for, with its options.
+_AUTO: dict[Goal, tuple[str, dict[str, Any]]] = {
+    "minimize": ("mlsl", {"keep": 0.25}),
+    "find_minima": ("mlsl", {}),
+}
+#: Options that every method takes.
+_COMMON_OPTIONS = {"tolerance": 1e-4, "feasibility": Rules.feasibility}
+#: Evaluations a variable after which a run ends, if it has neither ``max_evals`` nor ``max_time``.
+_SAFETY_CAP = 200_000
+_NO_CAP = 2**62
+
+
+@dataclass(frozen=True)
+class Plan:
+    goal: Goal
+    problem: Problem
+    settings: SearchSettings
+    method_name: str
+    method: SearchMethod
+    solver: Solver
+    sampler: str
+    rule: str
+    tolerance: float
+    feasibility: float
+
+    @property
+    def limit(self) -> int:
+        if self.settings.max_evals or self.settings.max_time:
+            return self.settings.max_evals or _NO_CAP
+        return _SAFETY_CAP * max(self.problem.space.size, 1)
+
+    def rules(self, window: int) -> Rules:
+        target = self.settings.target
+        return Rules(
+            feasibility=self.feasibility,
+            target=-math.inf if target is None else self.problem.sign * target,
+            stop_on_error=self.settings.on_error == "raise",
+            eager=window > 1 or self.method_name == "local",
+        )
+
+
+def make_plan(goal: Goal, fun: Any, bounds: Any, keywords: Mapping[str, Any]) -> Plan:
+    checks.known_keys(keywords, PROBLEM_KEYWORDS + SETTING_KEYWORDS, "keyword")
+    described = {name: keywords[name] for name in PROBLEM_KEYWORDS if name in keywords}
+    problem = _problem(fun, bounds, described)
+    settings = SearchSettings(**{k: v for k, v in keywords.items() if k in SETTING_KEYWORDS})
+    check_workers(settings.workers)
+    name, method = _method(goal, settings)
+    _check_starts(problem, name)
+    common = {
+        key: checks.positive(settings.options.get(key, default), "options", key)
+        for key, default in _COMMON_OPTIONS.items()
+    }
+    return Plan(
+        goal,
+        problem,
+        settings,
+        name,
+        method,
+        choose_solver(settings.local, problem),
+        checks.choice(settings.sampler, SAMPLERS, "sampler"),
+        _rule(goal, settings),
+        **common,
+    )
+
+
+def _problem(fun: Any, bounds: Any, described: dict[str, Any]) -> Problem:
+    if not isinstance(fun, Problem):
+        return Problem(fun, bounds, **described)
+    if bounds is not None:
+        described["bounds"] = bounds
+    return dataclasses.replace(fun, **described) if described else fun
+
+
+def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:
+    if isinstance(settings.method, SearchMethod) and not isinstance(settings.method, type):
+        checks.known_keys(settings.options, _COMMON_OPTIONS, "option", "options")
+        return type(settings.method).__name__, settings.method
+    name = checks.choice(settings.method, ["auto", *METHODS], "method")
+    name, defaults = _AUTO[goal] if name == "auto" else (name, {})
+    own = list(inspect.signature(METHODS[name]).parameters)
+    checks.known_keys(settings.options, [*own, *_COMMON_OPTIONS], f"option of {name}:", "options")
+    options = {key: value for key, value in settings.options.items() if key in own}
+    return name, METHODS[name](**defaults | options)
+
+
+def _rule(goal: Goal, settings: SearchSettings) -> str:
+    name = checks.choice(settings.stop, ["auto", *RULES], "stop")
+    if name != "auto":
+        return name
+    if "starts" in settings.options:
+        return "none"
+    if goal == "find_minima":
+        return "double_box"
+    limits = (settings.max_evals, settings.max_time, settings.target)
+    return "stall" if limits == (None, None, None) else "none"
+
+
+def _check_starts(problem: Problem, method: str) -> None:
+    if method == "local":
+        if not len(problem.starts):
+            raise InputError("method='local' descends from x0, so give x0.", "method")
+        return
+    for variable in problem.space.variables:
+        if not variable.bounded:
+            raise InputError(
+                f"Variable {variable.name!r} needs finite bounds for a global search. Give them, "
+                "or use method='local' with x0.",
+                "bounds",
+                variable.name,
+            )

@@ -1,0 +1,82 @@
+"""Carry out a planned search on a pool, resuming it if its folder holds an earlier run."""
+
+from parglob.errors import Interrupted
+from parglob.result import Result
+from parglob.running import Run
+from parglob.search import outcome, resuming
+from parglob.search.budget import Budget
+from parglob.search.campaign import Campaign
+from parglob.search.catalogue import Catalogue
+from parglob.search.plan import Plan
+from parglob.search.resuming import Terms
+from parglob.search.state import SearchState
+from parglob.search.tasks import SearchWork
+from parglob_scheduler import Diverged, Schedule
+from parglob_workers import Pool
+
+#: What a worker imports for a search.
+PRELOAD = ("parglob.search.tasks", "parglob.local.solvers", "scipy.optimize")
+
+
+def run_search(plan: Plan, pool: Pool) -> Result:
+    with Run(pool, plan.settings) as run:
+        terms = resuming.settle_terms(plan, run)
+        try:
+            return _Attempt(plan, run, terms).carry_out()
+        except Diverged:
+            return _Attempt(plan, run, resuming.start_over(plan, run, terms)).carry_out()
+
+
+class _Attempt:
+    def __init__(self, plan: Plan, run: Run, terms: Terms) -> None:
+        self._plan, self._run, self._terms = plan, run, terms
+        problem, callback = plan.problem, plan.settings.callback
+        self._work = SearchWork(problem, plan.solver, plan.rules(terms.window), plan.tolerance)
+        self._state = SearchState(
+            problem,
+            Budget(terms.limits, terms.window, problem.space.size),
+            Catalogue(problem.space.size, plan.tolerance),
+            seed=terms.stream_seed,
+            window=terms.window,
+            sampler=plan.sampler,
+            rule=plan.rule,
+        )
+        resuming.inherit(self._state, terms)
+        ask = outcome.ask_callback(callback, self.so_far) if callback else lambda: False
+        self._campaign = Campaign(self._state, plan.method, self._work, ask)
+
+    def carry_out(self) -> Result:
+        run, campaign = self._run, self._campaign
+        schedule = Schedule(self._terms.window, self._plan.settings.ordered)
+        run.coordinate(campaign, self._work, schedule, watched=self, preload=PRELOAD)
+        stop = self._reason_for_stopping()
+        nothing_worked = self._state.best is None and self._state.tally.failures
+        if stop == "error" or (nothing_worked and stop != "interrupted"):
+            raise outcome.evaluation_error(self._state, on_first_error=stop == "error")
+        result = outcome.build_result(self._plan, self._state, stop, self._terms.seed)
+        run.publish(result)
+        if stop == "interrupted":
+            raise Interrupted(run.interruption(result), result)
+        return result
+
+    def so_far(self) -> Result:
+        return outcome.build_result(self._plan, self._state, "running", self._terms.seed)
+
+    def figures(self) -> dict[str, float | int]:
+        return outcome.figures(self._state)
+
+    def fraction(self) -> float | None:
+        max_evals = self._plan.settings.max_evals
+        return self._state.tally.nfev / max_evals if max_evals else None
+
+    def _reason_for_stopping(self) -> str:
+        campaign, run = self._campaign, self._run
+        if campaign.halt:
+            return campaign.halt
+        if run.stopped_early:
+            return "interrupted" if run.stop.interrupt else "max_time"
+        if self._state.rule_met:
+            return self._plan.rule
+        if campaign.is_cut_short:
+            return "max_evals" if self._plan.settings.max_evals else "safety_cap"
+        return "finished"

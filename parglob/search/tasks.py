@@ -1,0 +1,93 @@
+"""The tasks of a search, their results, and the work that turns one into the other.
+
+A new kind of task is a record with an ``allowance`` and a ``run`` coroutine, whose result has a
+``tally``. Points are in scaled coordinates.
+"""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.contract import Solver
+from parglob.local.descent import Basin, Descent, Ending
+from parglob.local.integers import IntegerDescent
+from parglob.local.probe import Asking, Probe, Rules, Spent
+from parglob.local.tally import Spot, Tally
+from parglob.problem.evaluation import Evaluator, Request
+from parglob.problem.problem import Problem
+from parglob_scheduler import Steps, record
+
+
+class SearchWork:
+    """All that a worker needs to know about a search."""
+
+    def __init__(self, problem: Problem, solver: Solver, rules: Rules, tolerance: float) -> None:
+        self.problem = problem
+        self.solver = solver
+        self.rules = rules
+        self.tolerance = tolerance
+        self.farmable: bool = getattr(solver, "reentrant", True)
+        self._evaluator = Evaluator(problem)
+
+    def start(self, task: Any) -> Steps:
+        return task.run(self, Probe(self.problem, self.rules, task.allowance))
+
+    def answer(self, request: Request) -> Any:
+        return self._evaluator(request)
+
+
+@record("evaluated")
+class Evaluated(NamedTuple):
+    #: Values to minimise. Both are infinite where the evaluation failed.
+    values: Floats
+    violations: Floats
+    tally: Tally
+
+
+@record("evaluate")
+class Evaluate(NamedTuple):
+    points: Floats
+
+    @property
+    def allowance(self) -> int:
+        return len(self.points)
+
+    def run(self, work: SearchWork, probe: Probe) -> Asking[Evaluated]:
+        values = violations = np.full(len(self.points), np.inf)
+        with contextlib.suppress(Spent):
+            _, values, violations, _ = yield from probe.values(self.points)
+        return Evaluated(values, violations, probe.tally)
+
+
+@record("descended")
+class Descended(NamedTuple):
+    end: Spot
+    #: None unless ``end`` is a confirmed minimum.
+    basin: Basin | None
+    #: Whether the allowance ran out first.
+    paused: bool
+    tally: Tally
+
+
+@record("descend")
+class Descend(NamedTuple):
+    start: Floats
+    step: float
+    allowance: int
+    #: Minima that this search is likely to find again.
+    known: Floats
+    thorough: bool
+    #: The run's seed and this search's number.
+    seed: tuple[int, int]
+
+    def run(self, work: SearchWork, probe: Probe) -> Asking[Descended]:
+        descent = Descent(probe, work.solver, self.known, work.tolerance, self.thorough, self.seed)
+        search = IntegerDescent(probe, descent) if probe.space.integer.any() else descent
+        try:
+            ending = yield from search.run(self.start, self.step)
+        except Spent:
+            ending = Ending(probe.tally.best or Spot(self.start, np.inf, np.inf))
+            return Descended(*ending, True, probe.tally)
+        return Descended(*ending, False, probe.tally)

@@ -1,0 +1,260 @@
+"""Keep the workers fed from the open tasks, oldest first, and retry what they lose."""
+
+import heapq
+import logging
+import time
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from parglob_scheduler.batch import Batch, Finished, Report
+from parglob_scheduler.contract import Skipped, Work
+from parglob_scheduler.journal import Journal
+from parglob_scheduler.pacing import Pacing
+from parglob_scheduler.stepping import OpenTask
+from parglob_workers import Backend, Crash, Lost, StopSwitch
+from parglob_workers.errors import WorkerError
+
+_log = logging.getLogger("parglob")
+
+#: A request is given up when this many workers have been lost with it.
+_MOST_LOSSES = 4
+
+
+@dataclass
+class Usage:
+    """How the workers have been used so far."""
+
+    started: float = field(default_factory=time.monotonic)
+    workers: int = 0
+    busy_seconds: float = 0.0
+    batches: int = 0
+    farmed_requests: int = 0
+    #: Whether the stop switch left work undone.
+    stopped_early: bool = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def utilisation(self) -> float:
+        return min(self.busy_seconds / max(self.elapsed * self.workers, 1e-9), 1.0)
+
+
+class _Request(NamedTuple):
+    """A place in the current wave of a stepped task. Older tasks sort first."""
+
+    number: int
+    place: int
+    losses: int = 0
+
+
+class _Sent(NamedTuple):
+    worker: Hashable
+    requests: list[_Request]
+    tasks: list[OpenTask]
+    seconds: float
+
+
+class Farm:
+    def __init__(
+        self, work: Work, backend: Backend, stop: StopSwitch, journal: Journal | None
+    ) -> None:
+        self.usage = Usage()
+        #: Task numbers and outcomes, in the order they came, for the coordinator to take.
+        self.finished: list[tuple[int, Finished]] = []
+        self._work = work
+        self._backend = backend
+        self._stop = stop
+        self._journal = journal
+        self._pacing = Pacing(backend.latency)
+        self._open: dict[int, OpenTask] = {}
+        self._waiting: list[int] = []
+        self._requests: list[_Request] = []
+        self._sent: dict[int, _Sent] = {}
+        self._held: Counter[Hashable] = Counter()
+        self._winding_down = False
+
+    def add(self, number: int, task: Any) -> None:
+        self._open[number] = opened = OpenTask(number, task)
+        if self._journal and self._journal.has_answers(number) and self._work.farmable:
+            self._step(opened, opened.begin(self._work.start(task)))
+        else:
+            heapq.heappush(self._waiting, number)
+
+    def dispatch(self) -> None:
+        """Give each idle worker a batch, then a second one to start on without waiting."""
+        workers = self._backend.workers()
+        self.usage.workers = len(workers)
+        if not (self._waiting or self._requests):
+            return
+        idle = [worker for worker in workers if worker not in self._held]
+        for served, worker in enumerate(idle):
+            if not self._send_batch(worker, idle=len(idle) - served):
+                return
+        if self._backend.prefetches and self._pacing.request_seconds is not None:
+            for sent in [sent for sent in self._sent.values() if self._held[sent.worker] == 1]:
+                worthwhile = self._pacing.worth_prefetching(sent.seconds, len(workers))
+                if worthwhile and not self._send_batch(sent.worker, idle=0):
+                    return
+
+    def collect(self, timeout: float) -> None:
+        for reply in self._backend.receive(timeout):
+            sent = self._sent.pop(reply.ticket, None)
+            if sent is None:
+                continue  # A second reply to one batch.
+            self._held[sent.worker] -= 1
+            if not self._held[sent.worker]:
+                del self._held[sent.worker]
+            if not isinstance(reply, Lost):
+                self._accept(sent, reply.value)
+            elif not self._winding_down:
+                self._retry(sent, reply)
+
+    def wind_down(self, grace: float) -> None:
+        """Let calls under way end for ``grace`` seconds, then close every task that has begun."""
+        self._winding_down = True
+        self._backend.cancel()
+        deadline = time.monotonic() + grace
+        while self._sent and time.monotonic() < deadline:
+            self.collect(min(0.1, grace))
+        for opened in list(self._open.values()):
+            if opened.steps is None and opened.history:
+                self._step(opened, opened.begin(self._work.start(opened.task)))
+            elif opened.steps is not None:
+                self._step(opened, opened.advance())
+
+    def close(self) -> None:
+        for opened in self._open.values():
+            opened.stop_stepping()
+
+    def _send_batch(self, worker: Hashable, idle: int) -> bool:
+        """Send the worker its share of the work, and tell whether there was any."""
+        while self._waiting and not self._requests and self._farms(self._open[self._waiting[0]]):
+            opened = self._open[heapq.heappop(self._waiting)]
+            self._step(opened, opened.begin(self._work.start(opened.task)))
+        if not (self._waiting or self._requests):
+            return False
+        each = self._pacing.request_seconds or 0.0
+        backlog = each * len(self._requests)
+        if self._waiting:
+            backlog += len(self._waiting) * self._seconds(self._open[self._waiting[0]])
+        room = self._pacing.batch_seconds(backlog, self.usage.workers, idle)
+
+        requests = self._take_requests(round(room / each) if each else 1)
+        tasks = [] if requests else self._take_tasks(room)
+        batch = Batch(
+            [self._open[request.number].wave[request.place] for request in requests],
+            [(opened.task, opened.history or []) for opened in tasks],
+        )
+        seconds = each * len(requests) + sum(map(self._seconds, tasks))
+        self._sent[self._backend.send(worker, batch)] = _Sent(worker, requests, tasks, seconds)
+        self._held[worker] += 1
+        return True
+
+    def _take_requests(self, count: int) -> list[_Request]:
+        queue = self._requests
+        taken = [heapq.heappop(queue)] if queue else []
+        # A suspect travels alone, so that another loss points at it and no other.
+        while queue and len(taken) < count and not (taken[0].losses or queue[0].losses):
+            taken.append(heapq.heappop(queue))
+        return taken
+
+    def _take_tasks(self, room: float) -> list[OpenTask]:
+        taken = [self._open[heapq.heappop(self._waiting)]]
+        room -= self._seconds(taken[0])
+        while self._waiting and not taken[0].losses:
+            following = self._open[self._waiting[0]]
+            room -= self._seconds(following)
+            if room < 0 or following.losses:
+                break
+            taken.append(self._open[heapq.heappop(self._waiting)])
+        return taken
+
+    def _seconds(self, opened: OpenTask) -> float:
+        # A task of unknown length is taken to be long, and so goes by itself.
+        return self._pacing.task_seconds(opened.task) or 1.0
+
+    def _farms(self, opened: OpenTask) -> bool:
+        # Stepping a task that loses its workers finds the one request that does it.
+        return self._work.farmable and (
+            opened.losses > 1
+            or self._pacing.should_farm(opened.task, len(self._open), self.usage.workers)
+        )
+
+    def _accept(self, sent: _Sent, report: Report) -> None:
+        self.usage.batches += 1
+        self.usage.busy_seconds += report.seconds
+        self.usage.farmed_requests += len(report.answers)
+        count = len(report.answers) + sum(each.requests for each in report.finished)
+        self._pacing.note_batch(report.seconds, count)
+        for request, answer in zip(sent.requests, report.answers, strict=True):
+            self._answer(request, answer)
+        for opened, finished in zip(sent.tasks, report.finished, strict=True):
+            self._finish(opened, finished)
+
+    def _retry(self, sent: _Sent, loss: Lost) -> None:
+        if loss.started and not self._stop.interrupt:
+            _log.warning("A batch of work was lost because %s; it will be run again.", loss.reason)
+        for request in sent.requests:
+            losses = request.losses + loss.started
+            if losses < _MOST_LOSSES:
+                heapq.heappush(self._requests, request._replace(losses=losses))
+            else:
+                self._answer(request, Crash(f"was given up after {losses} tries: {loss.reason}"))
+        for opened in sent.tasks:
+            opened.losses += loss.started
+            if opened.losses >= _MOST_LOSSES:
+                raise WorkerError(f"A task was lost {opened.losses} times: {loss.reason}.")
+            heapq.heappush(self._waiting, opened.number)
+
+    def _answer(self, request: _Request, answer: Any) -> None:
+        opened, place = self._open[request.number], request.place
+        if self._journal and self._trusted and type(answer) is not Skipped:
+            self._journal.add_answer(
+                opened.number, opened.offset + place, opened.wave[place], answer
+            )
+        opened.take(place, answer)
+        if not opened.missing:
+            self._step(opened, opened.advance())
+
+    def _step(self, opened: OpenTask, finished: Finished | None) -> None:
+        """Queue the task's new wave, having first used up any answers in the journal."""
+        while finished is None:
+            unanswered = self._recall(opened)
+            if unanswered and not self._winding_down:
+                self._queue(opened, unanswered)
+                return
+            finished = opened.advance()
+        self._finish(opened, finished)
+
+    def _recall(self, opened: OpenTask) -> list[int]:
+        if not (self._journal and self._journal.has_answers(opened.number)):
+            return list(range(len(opened.wave)))
+        known = self._journal.answers(opened.number, opened.offset, opened.wave)
+        for place, answer in known.items():
+            opened.take(place, answer)
+        return [place for place in range(len(opened.wave)) if place not in known]
+
+    def _queue(self, opened: OpenTask, places: list[int]) -> None:
+        untouched = len(places) == len(opened.wave)
+        if opened.history and untouched and not self._farms(opened):
+            opened.stop_stepping()  # It has turned out cheap, so a worker takes it over.
+            heapq.heappush(self._waiting, opened.number)
+            return
+        for place in places:
+            heapq.heappush(self._requests, _Request(opened.number, place))
+
+    def _finish(self, opened: OpenTask, finished: Finished) -> None:
+        del self._open[opened.number]
+        self._pacing.note_task(opened.task, finished.requests)
+        if self._journal and self._trusted and finished.complete:
+            self._journal.add_result(opened.number, opened.task, finished.result)
+        self.finished.append((opened.number, finished))
+
+    @property
+    def _trusted(self) -> bool:
+        # The signal that stops the run may also have hit the user's programs and made them fail.
+        return self._stop.interrupt is None

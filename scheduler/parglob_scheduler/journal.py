@@ -1,0 +1,201 @@
+"""The checkpoint: finished tasks and farmed answers in one SQLite file, as plain data.
+
+The file uses a rollback journal. Write-ahead logging needs shared memory between all who open the
+file, which NFS and Lustre do not give a reader on another host.
+"""
+
+import hashlib
+import sqlite3
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from parglob_scheduler.records import UnreadableRecord, pack, unpack
+from parglob_workers.errors import ParglobError
+
+FORMAT = 1
+
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL);
+CREATE TABLE results (
+    task INTEGER PRIMARY KEY, arrival INTEGER NOT NULL, digest BLOB NOT NULL, result BLOB NOT NULL
+);
+CREATE TABLE answers (
+    task INTEGER, position INTEGER, request BLOB NOT NULL, answer BLOB NOT NULL,
+    PRIMARY KEY (task, position)
+) WITHOUT ROWID;
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_PAGE = 1024
+#: Commits are spaced so that they take about this share of the time.
+_COMMIT_SHARE = 0.02
+
+
+class JournalError(ParglobError):
+    """The stored run cannot be read or written."""
+
+
+class Diverged(Exception):
+    """The method proposes other tasks than it did when the journal was written."""
+
+
+class Journal:
+    """The writer's view of the file. Additions are held in memory until they are committed."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with _explained(path):
+            self._database = _connect(path, "rwc")
+            self._database.execute("PRAGMA journal_mode = TRUNCATE")
+            if not _is_set_up(self._database, path):
+                self._database.executescript(_SCHEMA)
+        self._new_notes: dict[str, bytes] = {}
+        self._new_results: list[tuple[int, int, bytes, bytes]] = []
+        self._new_answers: list[tuple[int, int, bytes, bytes]] = []
+        self._next_commit = 0.0
+        self._survey()
+
+    def _survey(self) -> None:
+        ((self._last_stored, last_arrival),) = self._query(
+            "SELECT coalesce(max(task), -1), coalesce(max(arrival), -1) FROM results"
+        )
+        #: How many results have been added, ever.
+        self.arrivals: int = last_arrival + 1
+        begun = self._query("SELECT DISTINCT task FROM answers EXCEPT SELECT task FROM results")
+        self._begun = {task for (task,) in begun}
+        self._page: dict[int, tuple[int, bytes, bytes]] = {}
+        self._page_end = 0
+
+    def note(self, name: str) -> Any:
+        """Return what the caller stored under ``name``, or None."""
+        rows = self._query("SELECT value FROM notes WHERE name = ?", name)
+        return unpack(rows[0][0]) if rows else None
+
+    def set_note(self, name: str, value: Any) -> None:
+        self._new_notes[name] = pack(value)
+
+    def result(self, number: int, task: Any) -> tuple[int, Any] | None:
+        """Return the arrival order and result of a stored task. Numbers must not go down."""
+        if number > self._last_stored:
+            return None
+        if number >= self._page_end:
+            self._page_end = number + _PAGE
+            rows = self._query(
+                "SELECT * FROM results WHERE task >= ? AND task < ?", number, self._page_end
+            )
+            self._page = {row[0]: row[1:] for row in rows}
+        if number not in self._page:
+            return None
+        arrival, digest, result = self._page[number]
+        if digest != _digest(task):
+            raise Diverged
+        return arrival, _replayed(result)
+
+    def add_result(self, number: int, task: Any, result: Any) -> None:
+        self._new_results.append((number, self.arrivals, _digest(task), pack(result)))
+        self.arrivals += 1
+
+    def has_answers(self, number: int) -> bool:
+        """Tell whether an earlier run left this task with some of its requests answered."""
+        return number in self._begun
+
+    def answers(self, number: int, offset: int, wave: Sequence[Any]) -> dict[int, Any]:
+        """Return the stored answers to a wave, by their places in it."""
+        rows = self._query(
+            "SELECT position - ?2, request, answer FROM answers"
+            " WHERE task = ?1 AND position >= ?2 AND position < ?2 + ?3",
+            *(number, offset, len(wave)),
+        )
+        return {i: _replayed(answer) for i, request, answer in rows if request == pack(wave[i])}
+
+    def add_answer(self, number: int, position: int, request: Any, answer: Any) -> None:
+        self._new_answers.append((number, position, pack(request), pack(answer)))
+
+    def restart(self) -> None:
+        """Forget every task, in one transaction with the notes set since the last commit."""
+        self._new_results.clear()
+        self._new_answers.clear()
+        self._write("DELETE FROM results", "DELETE FROM answers")
+        self._survey()
+
+    @property
+    def has_uncommitted(self) -> bool:
+        return bool(self._new_results or self._new_answers or self._new_notes)
+
+    def commit_if_due(self) -> None:
+        started = time.monotonic()
+        if self.has_uncommitted and started >= self._next_commit:
+            self._write()
+            self._next_commit = started + min((time.monotonic() - started) / _COMMIT_SHARE, 5.0)
+
+    def commit(self) -> None:
+        if self.has_uncommitted:
+            self._write()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _write(self, *first: str) -> None:
+        with _explained(self._path), self._database as database:
+            for statement in first:
+                database.execute(statement)
+            database.executemany("REPLACE INTO notes VALUES (?, ?)", self._new_notes.items())
+            database.executemany("REPLACE INTO results VALUES (?, ?, ?, ?)", self._new_results)
+            database.executemany("REPLACE INTO answers VALUES (?, ?, ?, ?)", self._new_answers)
+        self._new_notes, self._new_results, self._new_answers = {}, [], []
+
+    def _query(self, statement: str, *parameters: Any) -> list[Any]:
+        with _explained(self._path):
+            return self._database.execute(statement, parameters).fetchall()
+
+
+def read_notes(path: Path) -> dict[str, Any]:
+    """Return a journal's notes. It may be in use by a run."""
+    # Not read-only, because after a kill SQLite may have to roll a commit back.
+    with _explained(path), closing(_connect(path, "rw")) as database:
+        rows = (
+            database.execute("SELECT * FROM notes").fetchall() if _is_set_up(database, path) else []
+        )
+    return {name: unpack(value) for name, value in rows}
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=60)
+
+
+def _is_set_up(database: sqlite3.Connection, path: Path) -> bool:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > FORMAT:
+        raise JournalError(
+            f"{path} has format {version}, and this parglob reads up to {FORMAT}. Upgrade parglob."
+        )
+    return version > 0
+
+
+def _digest(task: Any) -> bytes:
+    return hashlib.blake2b(pack(task), digest_size=8).digest()
+
+
+def _replayed(data: bytes) -> Any:
+    try:
+        return unpack(data)
+    except UnreadableRecord as error:
+        raise Diverged from error
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.Error as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise JournalError(
+                f"Cannot write {path}: {error}. The disk or your quota may be full. What was "
+                "stored is safe: make room, then run the same job again to resume it."
+            ) from error
+        raise JournalError(f"Cannot use the stored run {path}: {error}.") from error

@@ -1,0 +1,75 @@
+"""Decisions that follow measured cost. They choose where work runs, never what is computed."""
+
+from typing import Any
+
+#: A batch lasts this many message latencies, so that messages cost a few per cent.
+_LATENCIES_A_BATCH = 40
+#: Seconds of the coordinator's time that a message, or a farmed request, can take.
+_COORDINATOR_SECONDS = 4e-4
+#: Queueing behind a batch this many times the usual length risks more than the latency it hides.
+_LONGEST_PREFETCH = 25
+#: Seconds of work that an interrupt may lose, beyond which a task is journalled by the request.
+_LONGEST_WHOLE_TASK = 30.0
+
+
+class _Average:
+    """A mean that favours recent observations."""
+
+    def __init__(self) -> None:
+        self._total = self._count = 0.0
+
+    def add(self, total: float, count: float) -> None:
+        self._total = 0.8 * self._total + total
+        self._count = 0.8 * self._count + count
+
+    @property
+    def value(self) -> float | None:
+        return self._total / self._count if self._count else None
+
+
+class Pacing:
+    def __init__(self, latency: float) -> None:
+        self._latency = latency
+        self._request_seconds = _Average()
+        self._task_requests: dict[type, _Average] = {}
+
+    def note_batch(self, seconds: float, requests: int) -> None:
+        if requests:
+            self._request_seconds.add(seconds, requests)
+
+    def note_task(self, task: Any, requests: int) -> None:
+        self._task_requests.setdefault(type(task), _Average()).add(max(requests, 1), 1)
+
+    @property
+    def request_seconds(self) -> float | None:
+        return self._request_seconds.value
+
+    def task_seconds(self, task: Any) -> float | None:
+        requests = self._task_requests.get(type(task), _Average()).value
+        each = self.request_seconds
+        return None if requests is None or each is None else requests * each
+
+    def should_farm(self, task: Any, open_tasks: int, workers: int) -> bool:
+        """Tell whether to step a task on the coordinator rather than send it whole."""
+        each = self.request_seconds
+        if each is None or each >= max(20 * self._latency, _COORDINATOR_SECONDS * workers):
+            return True
+        if each < self._latency:
+            return False
+        too_few = workers > 1 and open_tasks < 2 * workers
+        return too_few or (self.task_seconds(task) or 0) > _LONGEST_WHOLE_TASK
+
+    def batch_seconds(self, backlog: float, workers: int, idle: int) -> float:
+        """Return how much of ``backlog``, in seconds of work, to put in the next batch.
+
+        Batches shrink with the backlog so that workers finish together, but not below the cost of
+        a message.
+        """
+        fair_share = max(backlog / (2 * workers), min(self._latency, backlog / max(idle, 1)))
+        return min(self._usual_batch(workers), fair_share)
+
+    def worth_prefetching(self, seconds_held: float, workers: int) -> bool:
+        return seconds_held < _LONGEST_PREFETCH * self._usual_batch(workers)
+
+    def _usual_batch(self, workers: int) -> float:
+        return max(_LATENCIES_A_BATCH * self._latency, 2 * _COORDINATOR_SECONDS * workers)

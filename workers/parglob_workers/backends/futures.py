@@ -1,0 +1,124 @@
+"""Workers reached by submitting functions: the part shared with Dask, and plain Executors."""
+
+import contextlib
+import queue
+import uuid
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from concurrent import futures
+from typing import Any
+
+from parglob_workers import messages, shipping
+from parglob_workers.backend import Backend, Lost, Program, Reply
+from parglob_workers.backends import host
+from parglob_workers.backends.direct import drain
+from parglob_workers.errors import WorkerError
+from parglob_workers.messages import Kind
+from parglob_workers.stopping import StopSwitch
+
+
+class FuturesBackend(Backend):
+    """Sends the program with a worker's first batch, and again whenever a worker lacks it."""
+
+    def __init__(self) -> None:
+        self._owner = uuid.uuid4().hex
+        self._pending: dict[Any, tuple[Hashable, bytes]] = {}
+
+    @abstractmethod
+    def _submit(self, worker: Any, *arguments: Any) -> Any:
+        """Return a future of ``host.run_batch(*arguments)``."""
+
+    @abstractmethod
+    def _fetch(self, finished: list[Any]) -> list[bytes | str]:
+        """Return each future's reply, or the reason why it has none."""
+
+    @abstractmethod
+    def _on_every_worker(self, function: Callable[..., None], *arguments: Any) -> None:
+        """Call ``function`` on all the workers that can be reached."""
+
+    def begin(self, program: Program, stop: StopSwitch) -> None:
+        self._program = shipping.pack(program)
+        self._run = messages.new_ticket()
+        self._briefed: set[Hashable] = set()
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def send(self, worker: Hashable, batch: Any) -> int:
+        ticket = messages.new_ticket()
+        self._post(worker, messages.encode(Kind.BATCH, ticket, batch), worker not in self._briefed)
+        self._briefed.add(worker)
+        return ticket
+
+    def receive(self, timeout: float) -> list[Reply]:
+        finished = drain(self._finished, timeout)
+        replies: list[Reply] = []
+        for future, outcome in zip(finished, self._fetch(finished), strict=True):
+            worker, batch = self._pending.pop(future)
+            if isinstance(outcome, str):
+                replies.append(Lost(messages.header(batch)[1], outcome))
+            elif messages.header(outcome)[0] == Kind.NO_PROGRAM:
+                self._post(worker, batch, with_program=True)
+            else:
+                replies.append(messages.decode_reply(outcome))
+        return replies
+
+    def cancel(self) -> None:
+        if self._pending:
+            self._on_every_worker(host.cancel, self._owner, messages.new_ticket(), False)
+
+    def end(self) -> None:
+        pending, self._pending = self._pending, {}
+        for future in pending:
+            future.cancel()
+        if pending:
+            self._on_every_worker(host.cancel, self._owner, messages.new_ticket(), True)
+
+    def close(self) -> None:
+        self._on_every_worker(host.release, self._owner)
+
+    def _post(self, worker: Hashable, batch: bytes, with_program: bool) -> None:
+        program = self._program if with_program else None
+        future = self._submit(worker, self._owner, self._run, program, batch)
+        self._pending[future] = (worker, batch)
+        future.add_done_callback(self._finished.put)
+
+
+class ExecutorBackend(FuturesBackend):
+    latency = 1e-3
+
+    def __init__(self, executor: futures.Executor, size: int) -> None:
+        super().__init__()
+        self._executor = executor
+        self._size = size
+
+    def workers(self) -> Sequence[int]:
+        return range(self._size)
+
+    def cancel(self) -> None:
+        for future in self._pending:
+            future.cancel()
+        super().cancel()
+
+    def _submit(self, worker: int, *arguments: Any) -> futures.Future[bytes]:
+        try:
+            return self._executor.submit(host.run_batch, *arguments)
+        except RuntimeError as error:
+            raise WorkerError(f"The executor takes no more work: {error}") from error
+
+    def _fetch(self, finished: list[futures.Future[bytes]]) -> list[bytes | str]:
+        return [self._outcome(future) for future in finished]
+
+    @staticmethod
+    def _outcome(future: futures.Future[bytes]) -> bytes | str:
+        try:
+            return future.result()
+        except futures.CancelledError:
+            return "the executor cancelled it"
+        except Exception as error:
+            raise WorkerError(f"The executor failed: {error!r}") from error
+
+    def _on_every_worker(self, function: Callable[..., None], *arguments: Any) -> None:
+        # An Executor cannot address its workers. Those missed here release their children later.
+        function(*arguments)
+        with contextlib.suppress(RuntimeError):
+            calls = [self._executor.submit(function, *arguments) for _ in range(2 * self._size)]
+            futures.wait(calls, timeout=0.5)
