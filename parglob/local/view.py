@@ -11,6 +11,10 @@ from parglob.local.contract import Leg
 from parglob.local.inversion import Wait
 from parglob.local.probe import Probe
 from parglob.local.slopes import Differentiator, Site
+from parglob.local.tally import Spot
+
+#: Trial points in a row that may bring no progress, with and without a feasible point in hand.
+_PATIENCE, _PATIENCE_INFEASIBLE = 100, 15
 
 
 class Stalled(Exception):
@@ -26,7 +30,7 @@ class View:
         self._differentiator = Differentiator(probe, leg.start, central=leg.precise)
         self._eager = uses_slopes and probe.rules.eager
         self._bet_on_trial = self._eager
-        self._trials = 0
+        self._trials = self._fruitless = 0
         self._key = b""
         self._site = self._base = self._evaluate(leg.start)
         self.best = self._site.spot
@@ -80,7 +84,8 @@ class View:
             # A line search mostly accepts its first trial, when the last one did.
             self._bet_on_trial, self._trials = self._eager and self._trials <= 1, 0
         assert self._base.slopes is not None
-        return (self._base.slopes * self._slope_scales)[rows]
+        # SLSQP reads the gradient's memory as if it were contiguous.
+        return np.multiply(self._base.slopes, self._slope_scales, order="C")[rows]
 
     def _sloped(self) -> Site:
         if self._site.slopes is None:
@@ -95,11 +100,21 @@ class View:
             self._key, self._site = key, self._evaluate(point)
             self._trials += 1
             spot = self._site.spot
-            if spot.rank < self.best.rank:
-                self.best = spot
+            self._note_progress(spot)
             if self._worst < spot.value < math.inf:
                 self._worst = spot.value
         return self._site
+
+    def _note_progress(self, spot: Spot) -> None:
+        self._fruitless += 1
+        if spot.rank < self.best.rank:
+            if spot.violation <= 0.9 * self.best.violation:
+                self._fruitless = 0
+            self.best = spot
+        # SLSQP spends all its iterations on constraints that cannot be met from here.
+        patience = _PATIENCE_INFEASIBLE if self.best.violation else _PATIENCE
+        if self._uses_slopes and self._fruitless > patience + 2 * len(self._probe.axes):
+            raise Stalled
 
     def _check_step(self, point: Floats) -> None:
         step = np.abs(point - self._base.spot.point).max()
