@@ -41,6 +41,8 @@ class Examination(NamedTuple):
     noise: float = 0.0
     #: Rows of unit vectors along which the curvature is negligible, least first.
     soft: Floats | None = None
+    #: Whether an evaluation failed nearby, as at the edge of the region where a model is defined.
+    failed: bool = False
 
 
 def examine(probe: Probe, spot: Spot, mixed: bool) -> Asking[Examination]:
@@ -53,7 +55,7 @@ def examine(probe: Probe, spot: Spot, mixed: bool) -> Asking[Examination]:
         centre + np.vstack([units * near[:, None], units * far[:, None]])
     )
     if found.violations.any():
-        return Examination(Shape.UNKNOWN, spot)
+        return Examination(Shape.UNKNOWN, spot, failed=bool(np.isinf(found.values).any()))
     rises = (found.values - spot.value).reshape(2, -1)
     rounding = 8 * float(np.spacing(abs(spot.value)))
     if np.abs(rises).max() <= rounding:

@@ -1,15 +1,12 @@
 """A continuous local search: run the solver, and go on until its end is shown to be a minimum."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from parglob.arrays import Floats
-from parglob.local.contract import Leg, Solver
+from parglob.local.contract import Basin, Ending, Leg, Solver
 from parglob.local.curvature import Examination, Shape, examine
 from parglob.local.probe import Asking, Probe
 from parglob.local.tally import Spot
-from parglob_scheduler import record
 
 _MOST_LEGS = 12
 #: A full quadratic model costs n^2 / 2 evaluations.
@@ -17,26 +14,6 @@ _LARGEST_MODEL, _LARGEST_QUICK_MODEL = 30, 8
 #: A doubtful point is left by these distances in turn, to see whether the solver comes back.
 _KICKS = (2e-3, 2e-2)
 _RETURNED = 0.15
-
-
-@record("basin")
-class Basin(NamedTuple):
-    """How sharply a confirmed minimum is defined."""
-
-    #: Ends this close to it are the same minimum, whatever the usual tolerance.
-    radius: float = 0.0
-    #: For a flat minimum, the difference within which values count as equal; otherwise None.
-    flat_within: float | None = None
-    #: For a flat minimum, orthonormal rows along its valley, where they are known.
-    tangents: Floats | None = None
-    #: Flat in every direction, and so a minimum only if nothing lower is known.
-    plateau: bool = False
-
-
-class Ending(NamedTuple):
-    spot: Spot
-    #: None unless the spot is a confirmed minimum.
-    basin: Basin | None = None
 
 
 class Descent:
@@ -98,9 +75,9 @@ class Descent:
         seen = Examination(Shape.UNKNOWN, spot)
         if mixed or not self._thorough:
             seen = yield from examine(self._probe, spot, mixed)
-        self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL)
+        self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL) or seen.failed
         if seen.shape is Shape.BOWL or (seen.shape is Shape.SOFT and not mixed):
-            return Ending(seen.spot, Basin())
+            return Ending(seen.spot, Basin(slack=100 * seen.noise))
         if seen.shape is Shape.SLOPE:
             stride = min(max(10 * _distance(seen.spot, spot), 1e-3), step)
             return Ending((yield from self.slide(seen.spot.point, stride, precise=True)))
@@ -124,14 +101,15 @@ class Descent:
             best = end if end.rank < home.rank else home
             reach = _distance(away, home)
             if not end.violation and _distance(end, home) <= _RETURNED * reach:
-                return Ending(best, Basin(radius=2 * _RETURNED * reach))
+                return Ending(best, Basin(2 * _RETURNED * reach, 100 * slack))
             if end.rank < (0.0, home.value - slack):
                 return Ending(end)
             if end.rank > (0.0, home.value + 100 * slack):
                 unproven = seen.shape is Shape.UNKNOWN and distance == _KICKS[0]
-                return Ending(home, None if unproven else Basin(radius=reach / 2))
+                return Ending(home, None if unproven else Basin(reach / 2, 100 * slack))
         tangents = seen.soft if seen.shape is Shape.SOFT else None
-        return Ending(best, Basin(0.0, 100 * slack, tangents, seen.shape is Shape.LEVEL))
+        level = seen.shape is Shape.LEVEL
+        return Ending(best, Basin(0.0, 100 * slack, flat=True, tangents=tangents, plateau=level))
 
     def _step_away(self, home: Spot, shift: Floats) -> Asking[Spot]:
         """Return the better of two opposite moves, ignoring one that the bounds cut short."""

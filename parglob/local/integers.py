@@ -10,7 +10,8 @@ import itertools
 import numpy as np
 
 from parglob.arrays import Floats
-from parglob.local.descent import Basin, Descent, Ending
+from parglob.local.contract import Ending
+from parglob.local.descent import Descent
 from parglob.local.probe import Asking, Probe
 from parglob.local.tally import Spot
 
@@ -36,8 +37,8 @@ class IntegerDescent:
         while not here.failed and (better := (yield from self._improve(here, step))):
             here = better
         ending = yield from self._descent.confirm(here, step)
-        if ending.basin and ending.basin.flat_within is None and here.value in self._values_seen:
-            return Ending(ending.spot, Basin(flat_within=1e-12 * abs(here.value)))
+        if ending.basin and here.value in self._values_seen:
+            return Ending(ending.spot, ending.basin._replace(flat=True, tangents=None))
         return ending
 
     def _improve(self, here: Spot, step: float) -> Asking[Spot | None]:

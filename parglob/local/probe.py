@@ -31,7 +31,7 @@ class Rules:
     """What holds for every evaluation of a run."""
 
     #: By how much a constraint may be breached, in its own units.
-    feasibility: float = 1e-7
+    feasibility: float = 1e-8
     #: The value to minimise at which to stop.
     target: float = -math.inf
     stop_on_error: bool = False

@@ -33,6 +33,8 @@ def choose_solver(local: Any, problem: Problem) -> Solver:
     if callable(local):
         return UserSolver(local)
     name = checks.choice(local, SOLVERS, "local")
+    if name == "auto":
+        return problem.solver() or automatic
     able = [each for each, solver in SOLVERS.items() if getattr(solver, "takes_constraints", True)]
     if problem.conditions and name not in able:
         raise InputError(f"{name} cannot handle constraints. Use: {', '.join(able)}.", "local")

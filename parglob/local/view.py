@@ -111,6 +111,8 @@ class View:
             if spot.violation <= 0.9 * self.best.violation:
                 self._fruitless = 0
             self.best = spot
+            if self._leg.far_enough and self._leg.far_enough(spot):
+                raise Stalled
         # SLSQP spends all its iterations on constraints that cannot be met from here.
         patience = _PATIENCE_INFEASIBLE if self.best.violation else _PATIENCE
         if self._uses_slopes and self._fruitless > patience + 2 * len(self._probe.axes):

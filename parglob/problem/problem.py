@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,10 @@ from parglob.errors import InputError
 from parglob.problem.constraints import Constraint, read_constraints
 from parglob.problem.space import Space
 from parglob.problem.variables import Variable, read_variables
+
+if TYPE_CHECKING:
+    from parglob.local.contract import Solver
+    from parglob.result import Result
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,26 @@ class Problem:
     def sign(self) -> float:
         """The factor that turns the user's values into ones to minimise, and back."""
         return -1.0 if self.maximize else 1.0
+
+    # A ready-made problem with structure to exploit is a subclass that overrides these.
+
+    def defaults(self, goal: str) -> dict[str, Any]:
+        """Return keywords, such as ``method``, to use where the caller has left the choice."""
+        return {}
+
+    def solver(self) -> "Solver | None":
+        """Return the solver that ``local="auto"`` stands for, if the problem has its own."""
+        return None
+
+    def evaluator(self) -> Callable[[Any], Any]:
+        """Return what answers the requests of a search, on a worker."""
+        from parglob.problem.evaluation import Evaluator
+
+        return Evaluator(self)
+
+    def annotate(self, result: "Result") -> "Result":
+        """Return a final result with whatever the problem can add to its ``details``."""
+        return result
 
 
 def _read_jac(jac: Any) -> Callable[..., Any] | bool | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parglob.arrays import Floats
-from parglob.local.descent import Basin
+from parglob.local.contract import Basin
 from parglob.local.tally import Spot
 from parglob.search.neighbours import GrowingIndex
 
@@ -28,6 +28,8 @@ class Catalogue:
         self.last_hit: Entry | None = None
         self._tolerance = tolerance
         self._index = GrowingIndex(size)
+        #: The entry that each point of the index stands for.
+        self._indexed: list[Entry] = []
         self._flats: list[Entry] = []
 
     def __len__(self) -> int:
@@ -42,8 +44,9 @@ class Catalogue:
             entry = self.last_hit = Entry(spot, basin, 0)
             self.entries.append(entry)
             self._index.add(spot.point)
-            if basin.flat_within is not None:
-                self._flats.append(entry)
+            self._indexed.append(entry)
+            if basin.flat:
+                self._open_valley(entry)
         entry.hits += hits
         if spot.value < entry.spot.value:
             entry.spot = spot
@@ -52,23 +55,33 @@ class Catalogue:
 
     def match(self, spot: Spot, basin: Basin) -> Entry | None:
         for distance, index in zip(*self._index.nearest(spot.point, 1), strict=True):
-            entry = self.entries[index]
+            entry = self._indexed[index]
             if distance <= max(self._tolerance, basin.radius, entry.basin.radius):
                 return entry
         return next((flat for flat in self._flats if _shares_valley(flat, spot, basin)), None)
 
     def nearest(self, point: Floats, count: int) -> list[Entry]:
-        return [self.entries[index] for index in self._index.nearest(point, count)[1]]
+        return [self._indexed[index] for index in self._index.nearest(point, count)[1]]
 
     def ranked(self, lowest_value: float) -> list[Entry]:
         """Return the entries, best first, without plateaus that lie above ``lowest_value``."""
         kept = [
             entry
             for entry in self.entries
-            if not entry.basin.plateau
-            or entry.spot.value <= lowest_value + (entry.basin.flat_within or 0.0)
+            if not entry.basin.plateau or entry.spot.value <= lowest_value + entry.basin.slack
         ]
         return sorted(kept, key=lambda entry: entry.spot.value)
+
+    def _open_valley(self, flat: Entry) -> None:
+        """List a new valley, and fold into it the points of it that had looked isolated."""
+        self._flats.append(flat)
+        for entry in self.entries:
+            if not entry.basin.flat and _shares_valley(flat, entry.spot, entry.basin):
+                flat.hits += entry.hits
+                flat.spot = min(flat.spot, entry.spot, key=lambda spot: spot.value)
+                self._indexed = [flat if each is entry else each for each in self._indexed]
+                self.entries = [each for each in self.entries if each is not entry]
+                self.best = flat if self.best is entry else self.best
 
 
 def _shares_valley(flat: Entry, spot: Spot, basin: Basin) -> bool:
@@ -77,13 +90,12 @@ def _shares_valley(flat: Entry, spot: Spot, basin: Basin) -> bool:
     Following a curved valley would cost evaluations, so equal values are taken as proof, unless
     both valleys are straight and run side by side.
     """
-    within = max(flat.basin.flat_within or 0.0, basin.flat_within or 0.0)
-    if abs(spot.value - flat.spot.value) > within:
+    if abs(spot.value - flat.spot.value) > max(flat.basin.slack, basin.slack):
         return False
     ours, theirs = basin.tangents, flat.basin.tangents
-    if basin.flat_within is None:
+    if not basin.flat:
         # Without tangents, flatness was tested in one random direction, which can miss it.
-        return theirs is None and not flat.basin.plateau
+        return theirs is None
     if ours is None or theirs is None or ours.shape != theirs.shape:
         return True
     parallel = np.abs(ours - (ours @ theirs.T) @ theirs).max() < 1e-3

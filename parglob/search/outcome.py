@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from parglob.errors import EvaluationError
-from parglob.local.descent import Basin
+from parglob.local.contract import Basin
 from parglob.local.tally import Failures
 from parglob.result import Minimum, Result
 from parglob.search.plan import Plan
@@ -68,7 +68,7 @@ def _minima(state: SearchState) -> list[Minimum]:
     entries = state.catalogue.ranked(best.value)
     spots = [entry.spot for entry in entries]
     # A stencil point may undercut the end of its search by a rounding error.
-    holder = state.catalogue.match(best, Basin(flat_within=0.0))
+    holder = state.catalogue.match(best, Basin(flat=True))
     if holder in entries:
         entries.insert(0, entries.pop(entries.index(holder)))
         spots = [best, *(entry.spot for entry in entries[1:])]

@@ -74,7 +74,7 @@ def make_plan(goal: Goal, fun: Any, bounds: Any, keywords: Mapping[str, Any]) ->
     checks.known_keys(keywords, PROBLEM_KEYWORDS + SETTING_KEYWORDS, "keyword")
     described = {name: keywords[name] for name in PROBLEM_KEYWORDS if name in keywords}
     problem = _problem(fun, bounds, described)
-    settings = SearchSettings(**{k: v for k, v in keywords.items() if k in SETTING_KEYWORDS})
+    settings = _settings(problem.defaults(goal), keywords)
     check_workers(settings.workers)
     name, method = _method(goal, settings)
     _check_starts(problem, name)
@@ -101,6 +101,17 @@ def _problem(fun: Any, bounds: Any, described: dict[str, Any]) -> Problem:
     if bounds is not None:
         described["bounds"] = bounds
     return dataclasses.replace(fun, **described) if described else fun
+
+
+def _settings(defaults: dict[str, Any], keywords: Mapping[str, Any]) -> SearchSettings:
+    settings = SearchSettings(**{k: v for k, v in keywords.items() if k in SETTING_KEYWORDS})
+    if settings.method != "auto":  # The problem's defaults are meant for its own choice of method.
+        return settings
+    open_keys = {key for key in defaults if getattr(settings, key) in ("auto", None)}
+    options = {**defaults.get("options", {}), **settings.options}
+    return dataclasses.replace(
+        settings, **{key: defaults[key] for key in open_keys}, options=options
+    )
 
 
 def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parglob.errors import InputError
-from parglob.local.descent import Basin
+from parglob.local.contract import Basin
 from parglob.local.tally import Failures, Spot, Tally
 from parglob.problem.evaluation import Failure
 from parglob.result import Result

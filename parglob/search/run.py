@@ -48,12 +48,19 @@ class _Attempt:
     def carry_out(self) -> Result:
         run, campaign = self._run, self._campaign
         schedule = Schedule(self._terms.window, self._plan.settings.ordered)
-        run.coordinate(campaign, self._work, schedule, watched=self, preload=PRELOAD)
+        problem = self._plan.problem
+        functions = [problem.fun, *(condition.fun for condition in problem.conditions)]
+        isolate = any(getattr(function, "needs_isolation", False) for function in functions)
+        run.coordinate(
+            campaign, self._work, schedule, watched=self, preload=PRELOAD, isolate=isolate
+        )
         stop = self._reason_for_stopping()
         nothing_worked = self._state.best is None and self._state.tally.failures
         if stop == "error" or (nothing_worked and stop != "interrupted"):
             raise outcome.evaluation_error(self._state, on_first_error=stop == "error")
         result = outcome.build_result(self._plan, self._state, stop, self._terms.seed)
+        if self._state.best is not None:
+            result = problem.annotate(result)
         run.publish(result)
         if stop == "interrupted":
             raise Interrupted(run.interruption(result), result)

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parglob.arrays import Floats
-from parglob.local.contract import Solver
-from parglob.local.descent import Basin, Descent, Ending
+from parglob.local.contract import Basin, Ending, SelfJudging, Solver
+from parglob.local.descent import Descent
 from parglob.local.integers import IntegerDescent
 from parglob.local.probe import Asking, Probe, Rules, Spent
 from parglob.local.tally import Spot, Tally
-from parglob.problem.evaluation import Evaluator, Request
+from parglob.problem.evaluation import Request
 from parglob.problem.problem import Problem
 from parglob_scheduler import Steps, record
 
@@ -29,7 +29,7 @@ class SearchWork:
         self.rules = rules
         self.tolerance = tolerance
         self.farmable: bool = getattr(solver, "reentrant", True)
-        self._evaluator = Evaluator(problem)
+        self._evaluator = problem.evaluator()
 
     def start(self, task: Any) -> Steps:
         return task.run(self, Probe(self.problem, self.rules, task.allowance))
@@ -83,11 +83,19 @@ class Descend(NamedTuple):
     seed: tuple[int, int]
 
     def run(self, work: SearchWork, probe: Probe) -> Asking[Descended]:
-        descent = Descent(probe, work.solver, self.known, work.tolerance, self.thorough, self.seed)
-        search = IntegerDescent(probe, descent) if probe.space.integer.any() else descent
         try:
-            ending = yield from search.run(self.start, self.step)
+            ending = yield from self._search(work, probe)
         except Spent:
-            ending = Ending(probe.tally.best or Spot(self.start, np.inf, np.inf))
-            return Descended(*ending, True, probe.tally)
+            return Descended(
+                probe.tally.best or Spot(self.start, np.inf, np.inf), None, True, probe.tally
+            )
         return Descended(*ending, False, probe.tally)
+
+    def _search(self, work: SearchWork, probe: Probe) -> Asking[Ending]:
+        solver, has_integers = work.solver, len(probe.axes) < probe.space.size
+        if isinstance(solver, SelfJudging) and len(probe.axes) and not has_integers:
+            return solver.search(probe, self.start, self.step)
+        descent = Descent(probe, solver, self.known, work.tolerance, self.thorough, self.seed)
+        return (IntegerDescent(probe, descent) if has_integers else descent).run(
+            self.start, self.step
+        )

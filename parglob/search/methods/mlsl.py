@@ -34,7 +34,7 @@ class _Draw:
 class Mlsl:
     """Options: ``samples`` in the first round, the ``keep`` share, and ``sigma`` for the radius."""
 
-    def __init__(self, samples: int | None = None, keep: float = 1.0, sigma: float = 1.0) -> None:
+    def __init__(self, samples: int | None = None, keep: float = 1.0, sigma: float = 2.0) -> None:
         self._first = None if samples is None else checks.whole(samples, "options", "samples")
         self._keep = checks.positive(keep, "options", "keep", at_most=1)
         self._sigma = checks.positive(sigma, "options", "sigma")
@@ -112,7 +112,7 @@ class Mlsl:
         free = self._search.budget.free
         if not len(self._sample) and self._first:
             return min(self._first, free)
-        wanted = int(_GROWTH * len(self._sample)) or 128 * self._search.size
+        wanted = int(_GROWTH * len(self._sample)) or 256 * self._search.size
         # Leave most of a tight budget to the searches.
         return max(min(wanted, free // 4), min(free, 8))
 
