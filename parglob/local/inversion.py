@@ -16,12 +16,9 @@ Wait = Callable[[Asking[Any]], Any]
 def inside_out(solve: Callable[[Wait], T]) -> Asking[T]:
     """Run ``solve(wait)`` on a stack of its own, pausing it at each call of ``wait``."""
 
-    def wait(coroutine: Asking[Any]) -> Any:
-        return getcurrent().parent.switch(coroutine)
-
     solver = greenlet(solve)
     try:
-        asked = solver.switch(wait)
+        asked = solver.switch(getcurrent().switch)
         while not solver.dead:
             asked = solver.switch((yield from asked))
         return asked

@@ -21,6 +21,8 @@ from parglob_workers import Crash
 T = TypeVar("T")
 Asking = Generator[Sequence[Request], list[Any], T]
 
+_ONLY_FLOATS = {float}
+
 
 class Spent(Exception):
     """The task must end: its allowance is used up, the target is met or the run is stopping."""
@@ -48,8 +50,7 @@ class Values(NamedTuple):
     answers: list[Any]
 
     def spot(self, index: int) -> Spot:
-        point = self.points[index].copy()
-        return Spot(point, float(self.values[index]), float(self.violations[index]))
+        return Spot(self.points[index].copy(), self.values.item(index), self.violations.item(index))
 
     def best(self) -> Spot:
         return self.spot(int(np.lexsort((self.values, self.violations))[0]))
@@ -67,13 +68,16 @@ class Probe:
         self._allowance = allowance
         self._sign = problem.sign
         self._nfev = self._njev = 0
-        self._best: Spot | None = None
+        self._best_rank = math.inf, 0.0
+        self._best_point: Floats | None = None
         self._failures: tuple[Failures, ...] = ()
-        self._must_end = False
+        self._must_end = self._skipped = False
 
     @property
     def tally(self) -> Tally:
-        return Tally(self._nfev, self._njev, self._best, self._failures)
+        violation, value = self._best_rank
+        best = None if self._best_point is None else Spot(self._best_point, value, violation)
+        return Tally(self._nfev, self._njev, best, self._failures)
 
     def spot(self, point: Floats) -> Asking[Spot]:
         return (yield from self.values(point[np.newaxis])).spot(0)
@@ -82,19 +86,35 @@ class Probe:
         """Evaluate rows of scaled points. ``wanted`` gives other bits than ``plain`` for each."""
         if self._must_end:
             raise Spent
-        bits = [self.plain] * len(points) if wanted is None else self._with_free_parts(wanted)
-        fitting = self._fitting(bits)
+        count = len(points)
+        bits = [self.plain] * count if wanted is None else self._with_free_parts(wanted)
+        fitting = count if self._nfev + count <= self._allowance else self._fitting(bits)
         if not fitting:
             raise Spent
-        x = self.space.to_user(points[:fitting])
+        x = self.space.to_user(points if fitting == count else points[:fitting])
         if self.problem.vectorized:
             answers = yield from _in_blocks(bits[:fitting], x)
         else:
-            answers = yield [(want, row.tobytes()) for want, row in zip(bits, x, strict=False)]
-        found = self._digest(points, x, bits, answers)
-        if fitting < len(points) or Skipped in map(type, answers):
+            data, width = x.tobytes(), 8 * x.shape[1]
+            answers = yield [(bits[i], data[i * width : (i + 1) * width]) for i in range(fitting)]
+
+        # This runs for every step of every search, so it keeps to plain Python where it can.
+        if set(map(type, answers)) == _ONLY_FLOATS:
+            self._nfev += fitting
+            values = answers if self._sign > 0 else [-answer for answer in answers]
+            rank = 0.0, min(values)
+            lowest, violations = values.index(rank[1]), np.zeros(fitting)
+        else:
+            ranks = list(map(self._count, bits, x, answers))
+            rank = min(ranks)
+            lowest, violations = ranks.index(rank), np.array([each[0] for each in ranks])
+            values = [each[1] for each in ranks]
+        if rank < self._best_rank:
+            self._best_rank, self._best_point = rank, points[lowest].copy()
+            self._must_end |= rank <= (0.0, self.rules.target)
+        if fitting < count or self._skipped:
             raise Spent
-        return found
+        return Values(points, np.array(values), violations, answers)
 
     def _with_free_parts(self, wanted: Sequence[int]) -> Sequence[int]:
         if self.problem.jac is True:  # Then a gradient costs a call of fun.
@@ -102,43 +122,22 @@ class Probe:
         return wanted
 
     def _fitting(self, bits: Sequence[int]) -> int:
-        room = self._allowance - self._nfev
-        if room >= len(bits):
-            return len(bits)
-        return int(np.searchsorted(np.cumsum(np.bitwise_and(bits, VALUE)), room, side="right"))
-
-    def _digest(self, points: Floats, x: Floats, bits: Sequence[int], answers: list[Any]) -> Values:
-        violations = np.zeros(len(answers))
-        if set(map(type, answers)) == {float}:  # The common case, kept quick.
-            self._nfev += len(answers)
-            values = np.array(answers)
-            if self._sign < 0:
-                values = -values
-            lowest = int(values.argmin())
-        else:
-            values = np.empty(len(answers))
-            for index, answer in enumerate(answers):
-                values[index], violations[index] = self._count(bits[index], x[index], answer)
-            lowest = int(np.lexsort((values, violations))[0]) if len(answers) > 1 else 0
-        found = Values(points, values, violations, answers)
-        rank = violations[lowest], values[lowest]
-        if rank < (self._best.rank if self._best else (math.inf, 0.0)):
-            self._best = found.spot(lowest)
-            self._must_end |= self._best.rank <= (0.0, self.rules.target)
-        return found
+        calls = np.cumsum(np.bitwise_and(bits, VALUE))
+        return int(np.searchsorted(calls, self._allowance - self._nfev, side="right"))
 
     def _count(self, wanted: int, x: Floats, answer: Any) -> tuple[float, float]:
-        """Add one answer to the tally, and return its value and violation."""
+        """Add one answer to the tally, and return its violation and value."""
         if type(answer) is Skipped:
+            self._skipped = True
             return math.inf, math.inf
         self._nfev += wanted & VALUE
         if type(answer) is float:
-            return self._sign * answer, 0.0
+            return 0.0, self._sign * answer
         if type(answer) is Reading:
             self._njev += answer.gradient is not None
             if not wanted & VALUE:
                 return math.inf, math.inf
-            return self._sign * answer.value, self._violation(answer)
+            return self._violation(answer), self._sign * answer.value
         failure = Failure(answer.reason) if type(answer) is Crash else answer
         self._njev += failure.in_jac
         self._failures = merge_failures(self._failures, (Failures(failure, x.copy(), 1),))
@@ -150,7 +149,7 @@ class Probe:
             return 0.0
         inequalities, equalities = reading.margins
         breach = max(-inequalities.min(initial=0.0), np.abs(equalities).max(initial=0.0))
-        return breach if breach > self.rules.feasibility else 0.0
+        return float(breach) if breach > self.rules.feasibility else 0.0
 
 
 def _in_blocks(bits: Sequence[int], x: Floats) -> Asking[list[Any]]:

@@ -26,6 +26,7 @@ class ScipySolver:
     method: str
     options: Callable[[Floats, Floats, float], Mapping[str, Any]]
     uses_slopes: bool
+    slopes_at_trials: bool = False
     takes_constraints: bool = False
     #: False for a solver that holds a global lock, so that two cannot be under way at once.
     reentrant: bool = True
@@ -36,7 +37,7 @@ class ScipySolver:
     def _solve(self, probe: Probe, leg: Leg, wait: Wait) -> Spot:
         from scipy import optimize
 
-        view = View(probe, leg, wait, self.uses_slopes)
+        view = View(probe, leg, wait, self.uses_slopes, self.slopes_at_trials)
         if view.best.failed:
             return view.best
         origin = np.zeros(len(probe.axes))
@@ -88,8 +89,8 @@ SCIPY_SOLVERS = {
     solver.method: solver
     for solver in [
         ScipySolver("SLSQP", _fixed(ftol=1e-12, maxiter=1000), True, takes_constraints=True),
-        ScipySolver("L-BFGS-B", _fixed(ftol=1e-14, gtol=1e-8, maxcor=20), True),
-        ScipySolver("TNC", _fixed(maxfun=2000), True),
+        ScipySolver("L-BFGS-B", _fixed(ftol=1e-14, gtol=1e-8, maxcor=20), True, True),
+        ScipySolver("TNC", _fixed(maxfun=2000), True, True),
         ScipySolver("trust-constr", _fixed(maxiter=300), True, takes_constraints=True),
         ScipySolver("Nelder-Mead", _simplex_options, False),
         ScipySolver("Powell", _fixed(xtol=1e-8, ftol=1e-10), False),

@@ -46,35 +46,36 @@ class Differentiator:
         #: A move shorter than this is lost in the error of the slopes.
         self.blur = float(self._steps.min()) * (1e-3 if central or problem.jac else 0.5)
         self._lower, self._upper = space.lower[axes], space.upper[axes]
-        self._shifts = np.zeros((len(axes), space.size) if self._differenced else (0, space.size))
-        self._shifts[np.arange(len(self._shifts)), axes[: len(self._shifts)]] = 1.0
+        self._units = np.equal.outer(axes if self._differenced else axes[:0], np.arange(space.size))
+        self._usual = self._stencil([self._steps, -self._steps][: 1 + central])
+        # Beyond these the usual stencil would leave the box.
+        reach = self._usual[1].max(axis=0)
+        self._lowest, self._highest = space.lower + reach, space.upper - reach
 
     def value(self, point: Floats) -> Asking[Site]:
         return _site((yield from self._probe.values(point[np.newaxis])))
 
     def value_and_slopes(self, point: Floats) -> Asking[Site]:
         """Evaluate the point and its stencil in one wave."""
-        return (yield from self._linearise(point, None))
+        return self._linearise(point, None)
 
     def slopes(self, site: Site) -> Asking[Site]:
-        return (yield from self._linearise(site.spot.point, site))
+        return self._linearise(site.spot.point, site)
 
     def _linearise(self, point: Floats, site: Site | None) -> Asking[Site]:
         centre = self._given | (self._probe.plain if site is None else 0)
-        offsets = self._offsets(point)
-        blocks = [point[np.newaxis]] * bool(centre)
-        blocks += [point + self._shifts * offset[:, np.newaxis] for offset in offsets]
-        points = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
-        first = int(bool(centre))
-        wanted = [centre] * first + [self._differenced] * (len(points) - first)
-        found = yield from self._probe.values(points, wanted)
+        offsets, shifts = self._stencil_at(point)
+        wanted = [centre] + [self._differenced] * (len(shifts) - 1)
+        if not centre:
+            wanted, shifts = wanted[1:], shifts[1:]
+        found = yield from self._probe.values(point + shifts, wanted)
         site = site or _site(found)
         if site.spot.failed:
             return site
         if offsets:
-            changes = self._outputs(found, len(site.outputs))[first:] - site.outputs
+            changes = self._outputs(found, len(site.outputs))[bool(centre) :] - site.outputs
             slopes = _combine(changes, offsets)
-            if not np.isfinite(slopes).all():
+            if np.count_nonzero(np.isfinite(slopes)) < slopes.size:
                 slopes = yield from self._mend(site, slopes, offsets[0])
         else:
             slopes = np.zeros((len(site.outputs), len(self._steps)))
@@ -82,13 +83,20 @@ class Differentiator:
             self._fill_in(slopes, found.answers[0], point)
         return Site(site.spot, site.outputs, site.inequalities, slopes)
 
-    def _offsets(self, point: Floats) -> list[Floats]:
-        if not self._differenced:
-            return []
-        steps, place = self._steps, point[self._probe.axes]
-        if not self._central:
-            return [np.where(place + steps > self._upper, -steps, steps)]
-        return list(offset_pair(place, steps, self._lower, self._upper))
+    def _stencil_at(self, point: Floats) -> tuple[list[Floats], Floats]:
+        if not self._differenced or not (
+            np.count_nonzero(point > self._highest)
+            or (self._central and np.count_nonzero(point < self._lowest))
+        ):
+            return self._usual
+        pair = offset_pair(point[self._probe.axes], self._steps, self._lower, self._upper)
+        return self._stencil(list(pair[: 1 + self._central]))
+
+    def _stencil(self, offsets: list[Floats]) -> tuple[list[Floats], Floats]:
+        """Return the offsets along the axes, and the shifts to the centre and to each point."""
+        offsets = offsets if self._differenced else []
+        centre = np.zeros((1, self._units.shape[1]))
+        return offsets, np.concatenate([centre, *(self._units * o[:, np.newaxis] for o in offsets)])
 
     def _outputs(self, found: Values, count: int) -> Floats:
         if count == 1:
@@ -108,7 +116,7 @@ class Differentiator:
             inside = (self._lower <= place + steps) & (place + steps <= self._upper)
             redo = np.flatnonzero(~np.isfinite(slopes).all(axis=0) & inside)
             if len(redo):
-                points = point + self._shifts[redo] * steps[redo, np.newaxis]
+                points = point + self._units[redo] * steps[redo, np.newaxis]
                 found = yield from self._probe.values(points, [self._differenced] * len(redo))
                 changes = self._outputs(found, len(site.outputs)) - site.outputs
                 slopes[:, redo] = changes.T / steps[redo]

@@ -24,7 +24,11 @@ class Stalled(Exception):
 class View:
     """The functions that a solver calls. It evaluates each point once, and only inside the box."""
 
-    def __init__(self, probe: Probe, leg: Leg, wait: Wait, uses_slopes: bool) -> None:
+    def __init__(
+        self, probe: Probe, leg: Leg, wait: Wait, uses_slopes: bool, slopes_at_trials: bool = False
+    ) -> None:
+        """``slopes_at_trials`` says that the solver wants a gradient with every value."""
+        self._always_slopes = slopes_at_trials
         self._probe, self._leg, self._wait = probe, leg, wait
         self._uses_slopes = uses_slopes
         self._differentiator = Differentiator(probe, leg.start, central=leg.precise)
@@ -51,9 +55,11 @@ class View:
         self._value_scale = float(self._scales[0])
 
     def point(self, y: Floats) -> Floats:
-        point = self._leg.start.copy()
-        point[self._probe.axes] += y * self._leg.step
-        return self._probe.space.clip(point)
+        start, axes = self._leg.start, self._probe.axes
+        shift = y * self._leg.step
+        if len(axes) < len(start):
+            shift = np.bincount(axes, shift, len(start))
+        return self._probe.space.clip(start + shift)
 
     def fun(self, y: Floats) -> float:
         spot = self._visit(y).spot
@@ -119,13 +125,13 @@ class View:
             raise Stalled
 
     def _check_step(self, point: Floats) -> None:
-        step = np.abs(point - self._base.spot.point).max()
+        step = math.dist(point.tolist(), self._base.spot.point.tolist())
         if not math.isfinite(step):
             raise Stalled
         if self._uses_slopes and step < self._differentiator.blur and not self._base.spot.violation:
             raise Stalled
 
     def _evaluate(self, point: Floats) -> Site:
-        if self._bet_on_trial and not self._trials:
+        if self._always_slopes or (self._bet_on_trial and not self._trials):
             return self._wait(self._differentiator.value_and_slopes(point))
         return self._wait(self._differentiator.value(point))

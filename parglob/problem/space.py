@@ -61,7 +61,7 @@ class Space:
             values = np.where(scaled >= self.upper, self._most, values)
         if self._has_integer:
             values = np.where(self.integer, np.rint(values) + 0.0, values)  # + 0.0 turns -0 into 0
-        values = np.minimum(np.maximum(values, self._least), self._most)
+        np.minimum(np.maximum(values, self._least, out=values), self._most, out=values)
         if self.size == len(self._template):
             return values
         full = np.tile(self._template, (*values.shape[:-1], 1))
