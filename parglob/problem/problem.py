@@ -8,7 +8,7 @@ import numpy as np
 
 from parglob import checks
 from parglob.arrays import Floats
-from parglob.errors import InputError
+from parglob.errors import EvaluationError, InputError
 from parglob.problem.constraints import Constraint, read_constraints
 from parglob.problem.space import Space
 from parglob.problem.variables import Variable, read_variables
@@ -45,6 +45,7 @@ class Problem:
     integrality: Any = None
     maximize: bool = False
     vectorized: bool = False
+    features: Callable[[Floats], Any] | None = None
     known: Known | None = None
 
     space: Space = field(init=False, repr=False)
@@ -54,6 +55,8 @@ class Problem:
 
     def __post_init__(self) -> None:
         checks.function(self.fun, "fun")
+        if self.features is not None:
+            checks.function(self.features, "features")
         starts = _read_starts(self.x0)
         size = None if starts is None else starts.shape[1]
         variables = read_variables(self.bounds, self.integrality, size)
@@ -82,6 +85,24 @@ class Problem:
         """The factor that turns the user's values into ones to minimise, and back."""
         return -1.0 if self.maximize else 1.0
 
+    def describe(self, point: Floats) -> Floats | None:
+        """Return the features at a point in scaled coordinates, if the problem has any."""
+        if self.features is None:
+            return None
+        x = self.space.to_user(point)
+        try:
+            features = np.array(self.features(x.copy()), dtype=float).ravel()
+        except Exception as error:
+            from parglob.problem.evaluation import failure_of
+
+            detail = failure_of(error).detail
+            raise EvaluationError(f"features failed at {x.tolist()}.\n{detail}".rstrip()) from None
+        if not len(features) or not np.isfinite(features).all():
+            raise EvaluationError(
+                f"features must return finite numbers, but gave {features} at {x.tolist()}."
+            )
+        return features
+
     # A ready-made problem with structure to exploit is a subclass that overrides these.
 
     def defaults(self, goal: str) -> dict[str, Any]:
@@ -90,6 +111,10 @@ class Problem:
 
     def solver(self) -> "Solver | None":
         """Return the solver that ``local="auto"`` stands for, if the problem has its own."""
+        return None
+
+    def moves(self) -> Callable[[Floats, np.random.Generator], Floats] | None:
+        """Return the ``move(x, rng)`` with which basin hopping should leave a minimum, if any."""
         return None
 
     def evaluator(self) -> Callable[[Any], Any]:
