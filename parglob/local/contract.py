@@ -1,9 +1,10 @@
 """What a local solver is, and what a local search ends in."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from parglob.arrays import Floats
+from parglob.local.bowl import Bowl
 from parglob.local.probe import Asking, Probe
 from parglob.local.tally import Spot
 from parglob_scheduler import record
@@ -44,6 +45,10 @@ class Basin(NamedTuple):
     plateau: bool = False
     #: The problem's features at the minimum, if it has any.
     features: Floats | None = None
+    #: Its quadratic model, if it has one.
+    bowl: Bowl | None = None
+    #: Plain data that the problem has measured at the minimum.
+    notes: dict[str, Any] | None = None
 
 
 class Ending(NamedTuple):

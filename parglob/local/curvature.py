@@ -1,4 +1,4 @@
-"""Examine a point through a quadratic model built from nearby values.
+"""Examine a point through a quadratic model built from nearby values or gradients.
 
 Solvers stop on saddles, inflections, kinks and slow valleys as readily as on minima. The model
 gives a Newton step, which polishes a true minimum and exposes a false one, and the direction of
@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parglob.arrays import Floats, Indices
+from parglob.arrays import Floats
+from parglob.local.bowl import Bowl
 from parglob.local.probe import Asking, Probe
 from parglob.local.slopes import offset_pair, parabola
 from parglob.local.tally import Spot
+from parglob.problem.evaluation import GRADIENT, Reading
 
 _STEP = 1e-5
 #: The model is compared with the function this many steps away.
@@ -22,6 +24,8 @@ _CHECK_STEPS = 20
 _SOFT = 1e-4
 #: Three Newton steps reach the bottom of a quartic, and pass the flat spot of a cubic.
 _NEWTON_MULTIPLES = np.array([1.0, 0.3, 3.0, 10.0])
+#: A bowl is stored with its minimum and travels with later searches, at n^2 numbers.
+_LARGEST_BOWL = 20
 
 
 class Shape(enum.Enum):
@@ -43,68 +47,104 @@ class Examination(NamedTuple):
     soft: Floats | None = None
     #: Whether an evaluation failed nearby, as at the edge of the region where a model is defined.
     failed: bool = False
+    bowl: Bowl | None = None
 
 
 def examine(probe: Probe, spot: Spot, mixed: bool) -> Asking[Examination]:
-    """Classify ``spot``. Without ``mixed`` derivatives the cost is linear in the dimension."""
-    space, axes, centre = probe.space, probe.axes, spot.point
-    steps = np.maximum(_STEP * space.fineness(centre), 1e4 * space.resolution)[axes].clip(max=0.1)
-    near, far = offset_pair(centre[axes], steps, space.lower[axes], space.upper[axes])
-    units = np.eye(space.size)[axes]
+    """Classify ``spot`` by values. Without ``mixed`` derivatives the cost is linear, not square."""
+    stencil = _Stencil(probe, spot)
+    near, far, units, rounding = stencil.near, stencil.far, stencil.units, stencil.rounding
     found = yield from probe.values(
-        centre + np.vstack([units * near[:, None], units * far[:, None]])
+        spot.point + np.vstack([units * near[:, None], units * far[:, None]])
     )
     if found.violations.any():
         return Examination(Shape.UNKNOWN, spot, failed=bool(np.isinf(found.values).any()))
     rises = (found.values - spot.value).reshape(2, -1)
-    rounding = 8 * float(np.spacing(abs(spot.value)))
     if np.abs(rises).max() <= rounding:
         return Examination(Shape.LEVEL, spot, rounding)
     stencil_best = found.best()
     slopes, curvatures = parabola(near, far, rises[0], rises[1])
-
-    # A bound holds a variable when the slope, not just the curvature, presses it there.
-    pressed = (far * near > 0) & (slopes * near > np.abs(curvatures) * near**2 / 4 + rounding)
-    free = np.flatnonzero(~pressed)
-    hessian = np.diag(curvatures[free])
+    hessian = np.diag(curvatures)
+    free = np.flatnonzero(~stencil.pressed(slopes, curvatures))
     if mixed and len(free) > 1:
-        shifts = units[free] * near[free, None]
-        first, second = np.triu_indices(len(free), 1)
-        corners = yield from probe.values(centre + shifts[first] + shifts[second])
+        first, second = (free[each] for each in np.triu_indices(len(free), 1))
+        shifts = units * near[:, None]
+        corners = yield from probe.values(spot.point + shifts[first] + shifts[second])
         if corners.violations.any():
             return Examination(Shape.UNKNOWN, spot)
-        excess = corners.values - spot.value - rises[0, free[first]] - rises[0, free[second]]
-        hessian[first, second] = excess / (near[free[first]] * near[free[second]])
-        hessian[second, first] = hessian[first, second]
+        excess = corners.values - spot.value - rises[0, first] - rises[0, second]
+        hessian[first, second] = hessian[second, first] = excess / (near[first] * near[second])
         stencil_best = min(stencil_best, corners.best(), key=lambda each: each.rank)
-
-    base = centre.copy()
-    base[axes[pressed]] = np.where(near > 0, space.lower[axes], space.upper[axes])[pressed]
-    model = _Model(base, axes[free], slopes[free], hessian, steps[free], rounding)
+    model = _Model(stencil, slopes, hessian)
     return (yield from _test(probe, spot, model, stencil_best, float(np.abs(rises).max())))
 
 
+def examine_by_slopes(probe: Probe, spot: Spot) -> Asking[Examination]:
+    """Classify ``spot`` by n + 1 of the user's gradients, on a problem without constraints.
+
+    Gradients are blind to steps and noise, so only a bowl or a lower point is to be believed.
+    """
+    stencil, space = _Stencil(probe, spot), probe.space
+    points = spot.point + np.vstack([np.zeros(space.size), stencil.units * stencil.near[:, None]])
+    found = yield from probe.values(points, [GRADIENT] * len(points))
+    if any(type(answer) is not Reading for answer in found.answers):
+        return Examination(Shape.UNKNOWN, spot)
+    slopes = np.array(
+        [
+            probe.problem.sign * space.scale_slopes(answer.gradient, point)[probe.axes]
+            for answer, point in zip(found.answers, points, strict=True)
+        ]
+    )
+    changes = (slopes[1:] - slopes[0]) / stencil.near[:, None]
+    model = _Model(stencil, slopes[0], (changes + changes.T) / 2)
+    return (yield from _test(probe, spot, model, spot, 0.0))
+
+
+class _Stencil:
+    """The small steps from a spot along each continuous axis."""
+
+    def __init__(self, probe: Probe, spot: Spot) -> None:
+        space, axes = probe.space, probe.axes
+        self.centre, self.axes = spot.point, axes
+        steps = np.maximum(_STEP * space.fineness(spot.point), 1e4 * space.resolution)
+        self.steps = steps[axes].clip(max=0.1)
+        lower, upper = space.lower[axes], space.upper[axes]
+        self.near, self.far = offset_pair(spot.point[axes], self.steps, lower, upper)
+        self.walls = np.where(self.near > 0, lower, upper)
+        self.units = np.eye(space.size)[axes]
+        self.rounding = 8 * float(np.spacing(abs(spot.value)))
+
+    def pressed(self, slopes: Floats, curvatures: Floats) -> np.ndarray:
+        """A bound holds a variable when the slope, not just the curvature, presses it there."""
+        near = self.near
+        bend = np.abs(curvatures) * near**2 / 4
+        return (self.far * near > 0) & (slopes * near > bend + self.rounding)
+
+
 class _Model:
-    def __init__(
-        self,
-        base: Floats,
-        axes: Indices,
-        slopes: Floats,
-        hessian: Floats,
-        steps: Floats,
-        rounding: float,
-    ) -> None:
+    def __init__(self, stencil: _Stencil, slopes: Floats, hessian: Floats) -> None:
+        pressed, rounding = stencil.pressed(slopes, hessian.diagonal()), stencil.rounding
+        self.base, self.rounding = stencil.centre.copy(), rounding
+        self.base[stencil.axes[pressed]] = stencil.walls[pressed]
+        self._bowl = (slopes * pressed, hessian) if len(slopes) == len(self.base) else None
+        free = np.flatnonzero(~pressed)
+        slopes, steps = slopes[free], stencil.steps[free]
         # In units of the steps, where rounding errors are the same in every direction.
-        self.curvatures, vectors = np.linalg.eigh(hessian * np.outer(steps, steps))
-        self.directions = np.zeros((len(axes), len(base)))
-        self.directions[:, axes] = vectors.T * steps
-        self.base, self.rounding = base, rounding
+        scaled = hessian[np.ix_(free, free)] * np.outer(steps, steps)
+        self.curvatures, vectors = np.linalg.eigh(scaled)
+        self.directions = np.zeros((len(free), len(self.base)))
+        self.directions[:, stencil.axes[free]] = vectors.T * steps
         self.largest = float(np.abs(self.curvatures).max(initial=0.0))
         self.is_soft = self.curvatures < max(_SOFT * self.largest, 10 * rounding)
         firm = self.curvatures > max(1e-12 * self.largest, rounding)
         lengths = -(vectors.T @ (slopes * steps))[firm] / self.curvatures[firm]
         self.newton = lengths @ self.directions[firm]
         self.newton_steps = float(np.linalg.norm(lengths))
+
+    def bowl(self, bottom: Spot) -> Bowl | None:
+        if self._bowl is None or len(self.base) > _LARGEST_BOWL:
+            return None
+        return Bowl(bottom, *self._bowl)
 
     @property
     def soft(self) -> Floats:
@@ -138,4 +178,4 @@ def _test(
         return Examination(Shape.SLOPE, lowest)
     if len(checks) and (model.is_soft[0] or steeper or model.newton_steps > 3):
         return Examination(Shape.SOFT, lowest, noise, model.soft)
-    return Examination(Shape.BOWL, lowest, noise)
+    return Examination(Shape.BOWL, lowest, noise, bowl=model.bowl(lowest))

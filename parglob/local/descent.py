@@ -1,16 +1,21 @@
 """A continuous local search: run the solver, and go on until its end is shown to be a minimum."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from parglob.arrays import Floats
+from parglob.local.bowl import Bowl, Lookout
 from parglob.local.contract import Basin, Ending, Leg, Solver
-from parglob.local.curvature import Examination, Shape, examine
+from parglob.local.curvature import Examination, Shape, examine, examine_by_slopes
 from parglob.local.probe import Asking, Probe
 from parglob.local.tally import Spot
 
 _MOST_LEGS = 12
 #: A full quadratic model costs n^2 / 2 evaluations.
 _LARGEST_MODEL, _LARGEST_QUICK_MODEL = 30, 8
+#: From gradients it costs n of them, and the limit is the time for its eigenvalues.
+_LARGEST_MODEL_BY_SLOPES = 300
 #: A doubtful point is left by these distances in turn, to see whether the solver comes back.
 _KICKS = (2e-3, 2e-2)
 _RETURNED = 0.15
@@ -41,8 +46,21 @@ class Descent:
         self._rng: np.random.Generator | None = None
         self._rough = False
 
-    def run(self, start: Floats, step: float) -> Asking[Ending]:
-        return (yield from self.confirm((yield from self.slide(start, step)), step))
+    def run(
+        self, start: Floats, step: float, bowls: Sequence[Bowl] = (), opener: Solver | None = None
+    ) -> Asking[Ending]:
+        """Descend and confirm, but end early on heading into one of the ``bowls``.
+
+        An ``opener`` takes the solver's place in the first leg.
+        """
+        if not len(self._probe.axes):
+            return (yield from self.confirm((yield from self._probe.spot(start)), step))
+        lookout = Lookout(bowls) if bowls else None
+        leg = Leg(start, step, far_enough=lookout)
+        spot = yield from (opener or self._solver)(self._probe, leg)
+        if lookout and lookout.reached:
+            return Ending(lookout.reached.bottom, Basin())
+        return (yield from self.confirm(spot, step))
 
     def slide(self, start: Floats, step: float, precise: bool = False) -> Asking[Spot]:
         """Run the solver once, without judging where it ends."""
@@ -73,11 +91,18 @@ class Descent:
         size = len(self._probe.axes)
         mixed = size <= (_LARGEST_MODEL if self._thorough else _LARGEST_QUICK_MODEL)
         seen = Examination(Shape.UNKNOWN, spot)
-        if mixed or not self._thorough:
-            seen = yield from examine(self._probe, spot, mixed)
+        problem = self._probe.problem
+        if problem.jac and not (
+            problem.conditions or self._rough or size > _LARGEST_MODEL_BY_SLOPES
+        ):
+            seen = yield from examine_by_slopes(self._probe, spot)
+        if seen.shape not in (Shape.BOWL, Shape.SLOPE):
+            seen = Examination(Shape.UNKNOWN, spot)
+            if mixed or not self._thorough:
+                seen = yield from examine(self._probe, spot, mixed)
         self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL) or seen.failed
         if seen.shape is Shape.BOWL or (seen.shape is Shape.SOFT and not mixed):
-            return Ending(seen.spot, Basin(slack=100 * seen.noise))
+            return Ending(seen.spot, Basin(slack=100 * seen.noise, bowl=seen.bowl))
         if seen.shape is Shape.SLOPE:
             stride = min(max(10 * _distance(seen.spot, spot), 1e-3), step)
             return Ending((yield from self.slide(seen.spot.point, stride, precise=True)))

@@ -9,8 +9,9 @@ import numpy as np
 
 from parglob.errors import EvaluationError
 from parglob.local.contract import Basin
-from parglob.local.tally import Failures
+from parglob.local.tally import Failures, Spot
 from parglob.result import Minimum, Result
+from parglob.search.catalogue import Entry
 from parglob.search.plan import Plan
 from parglob.search.state import SearchState
 
@@ -39,6 +40,8 @@ def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result
     elif success and plan.method_name == "local" and stop != "target" and not state.catalogue.best:
         success, message = False, message + ". No search converged to a minimum"
     unknown = np.full(len(problem.space.variables), math.nan)
+    listed = _listed(state)
+    notes = [entry.basin.notes for entry, _ in listed]
     return Result(
         x=unknown if best is None else problem.space.to_user(best.point),
         fun=math.nan if best is None else problem.sign * best.value,
@@ -51,18 +54,27 @@ def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result
         seed=seed,
         window=state.window,
         names=problem.space.names,
-        minima=_minima(state),
+        minima=_minima(state, listed),
         details={
             "stop": stop,
             "method": plan.method_name,
             "violation": best.violation if best else math.nan,
             "failures": [_describe(each) for each in _commonest_first(state)],
-        },
+        }
+        | ({"remaining": _remaining(plan)} if plan.goal == "find_minima" else {})
+        | ({"notes": notes} if any(notes) else {}),
     )
 
 
-def _minima(state: SearchState) -> list[Minimum]:
-    best, problem = state.best, state.problem
+def _remaining(plan: Plan) -> float:
+    """Return the method's estimate of the minima not yet found, or NaN if it has none."""
+    estimate = getattr(plan.method, "remaining", None)
+    return math.nan if estimate is None else float(estimate())
+
+
+def _listed(state: SearchState) -> list[tuple[Entry, Spot]]:
+    """Return the minima to report, best first, each with the spot that stands for it."""
+    best = state.best
     if best is None or not state.catalogue.best:
         return []
     entries = state.catalogue.ranked(best.value)
@@ -72,12 +84,17 @@ def _minima(state: SearchState) -> list[Minimum]:
     if holder in entries:
         entries.insert(0, entries.pop(entries.index(holder)))
         spots = [best, *(entry.spot for entry in entries[1:])]
-    if not spots:
+    return list(zip(entries, spots, strict=True))
+
+
+def _minima(state: SearchState, listed: list[tuple[Entry, Spot]]) -> list[Minimum]:
+    if not listed:
         return []
-    points = problem.space.to_user(np.array([spot.point for spot in spots]))
+    problem = state.problem
+    points = problem.space.to_user(np.array([spot.point for _, spot in listed]))
     return [
         Minimum(x, problem.sign * spot.value, entry.hits)
-        for x, spot, entry in zip(points, spots, entries, strict=True)
+        for x, (entry, spot) in zip(points, listed, strict=True)
     ]
 
 

@@ -5,19 +5,25 @@ A new kind of task is a record with an ``allowance`` and a ``run`` coroutine, wh
 """
 
 import contextlib
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from parglob.arrays import Floats
+from parglob.local.bowl import Bowl
+from parglob.local.cautious import creep
 from parglob.local.contract import Basin, Ending, SelfJudging, Solver
 from parglob.local.descent import Descent
 from parglob.local.integers import IntegerDescent
 from parglob.local.probe import Asking, Probe, Rules, Spent
+from parglob.local.solvers import automatic
 from parglob.local.tally import Spot, Tally
 from parglob.problem.evaluation import Request
 from parglob.problem.problem import Problem
 from parglob_scheduler import Steps, record
+
+#: A cautious descent keeps a dense matrix.
+_LARGEST_CAUTIOUS = 60
 
 
 class SearchWork:
@@ -29,6 +35,13 @@ class SearchWork:
         self.rules = rules
         self.tolerance = tolerance
         self.farmable: bool = getattr(solver, "reentrant", True)
+        space = problem.space
+        self.is_self_judging = (
+            isinstance(solver, SelfJudging) and space.size > 0 and not space.integer.any()
+        )
+        #: Opens a cautious search, unless the user or the problem has chosen a solver.
+        suits = solver is automatic and not problem.conditions and space.size <= _LARGEST_CAUTIOUS
+        self.cautious_solver = creep if suits else None
         self._evaluator = problem.evaluator()
 
     def start(self, task: Any) -> Steps:
@@ -81,6 +94,10 @@ class Descend(NamedTuple):
     thorough: bool
     #: The run's seed and this search's number.
     seed: tuple[int, int]
+    #: The search ends early if it heads into one of these.
+    bowls: tuple[Bowl, ...] = ()
+    #: Whether keeping to the basin of the start matters more than getting low.
+    cautious: bool = False
 
     def run(self, work: SearchWork, probe: Probe) -> Asking[Descended]:
         try:
@@ -92,10 +109,10 @@ class Descend(NamedTuple):
         return Descended(*ending, False, probe.tally)
 
     def _search(self, work: SearchWork, probe: Probe) -> Asking[Ending]:
-        solver, has_integers = work.solver, len(probe.axes) < probe.space.size
-        if isinstance(solver, SelfJudging) and len(probe.axes) and not has_integers:
-            return solver.search(probe, self.start, self.step)
-        descent = Descent(probe, solver, self.known, work.tolerance, self.thorough, self.seed)
-        return (IntegerDescent(probe, descent) if has_integers else descent).run(
-            self.start, self.step
-        )
+        if work.is_self_judging:
+            return cast(SelfJudging, work.solver).search(probe, self.start, self.step)
+        descent = Descent(probe, work.solver, self.known, work.tolerance, self.thorough, self.seed)
+        if len(probe.axes) < probe.space.size:
+            return IntegerDescent(probe, descent).run(self.start, self.step)
+        opener = work.cautious_solver if self.cautious else None
+        return descent.run(self.start, self.step, self.bowls, opener)
