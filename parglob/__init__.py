@@ -7,6 +7,7 @@ from parglob.errors import EvaluationError, InputError, Interrupted, ParglobErro
 
 if TYPE_CHECKING:
     from parglob import problems
+    from parglob.loading import load
     from parglob.pool import Pool
     from parglob.result import Minimum, Result
     from parglob.search.api import find_minima, minimize
@@ -22,6 +23,7 @@ __all__ = [
     "Pool",
     "Result",
     "find_minima",
+    "load",
     "minimize",
     "problems",
 ]
@@ -32,6 +34,7 @@ _HOMES = {
     "Pool": "parglob.pool",
     "Result": "parglob.result",
     "find_minima": "parglob.search.api",
+    "load": "parglob.loading",
     "minimize": "parglob.search.api",
 }
 

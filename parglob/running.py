@@ -1,17 +1,20 @@
 """What every kind of run needs around the coordinator: workers, signals, journal and progress."""
 
+import math
 import signal
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any, Protocol, Self, TypeVar
 
-from parglob import folder
+import numpy as np
+
+from parglob import claims, folder
 from parglob.errors import InputError
 from parglob.result import Result
 from parglob.settings import RunSettings
 from parglob.status import Status
-from parglob.storage import result_to_note
+from parglob.storage import result_from_note, result_to_note
 from parglob_scheduler import BatchHandler, Journal, Method, Schedule, Usage, Work, coordinate
 from parglob_workers import Pool, Program, StopSwitch
 from parglob_workers.stopping import STOP_SIGNALS
@@ -47,6 +50,7 @@ class Run:
         self._settings = settings
         self._show: Callable[[Status], None] | None = None
         self._next_checkpoint = 0.0
+        self._stored_evaluations = 0
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -75,18 +79,29 @@ class Run:
     def claim(self, identify: Callable[[], dict[str, Any]]) -> bool:
         """Tell whether the folder holds this same run, and raise if it holds another.
 
-        ``identify`` returns plain data for each keyword that must not change.
+        ``identify`` returns plain data, or a fingerprint, for each keyword that must not change.
+        An earlier run in which nothing worked is discarded, whatever it was.
         """
-        if self.journal is None:
+        journal = self.journal
+        if journal is None:
             return False
-        identity, stored = identify(), self.journal.note("identity")
-        if stored is None:
-            self.journal.set_note("identity", identity)
-            return False
-        for key, value in identity.items():
-            if stored.get(key, value) != value:
-                raise InputError(self.refusal(f"different {key}"), key)
-        return True
+        identity = identify()
+        changed = claims.changed_key(journal, identity)
+        if claims.is_worthless(journal, changed=changed is not None):
+            journal.clear()
+        elif changed is not None:
+            raise InputError(self.refusal(claims.difference(changed)), changed)
+        resumes = journal.note("identity") is not None
+        claims.record(journal, identity)
+        self._stack.callback(lambda: claims.record_afterwards(journal, identify()))
+        if resumes and (stored := self.stored_result()) is not None:
+            self._stored_evaluations = getattr(stored, "nfev", 0)
+        return resumes
+
+    def stored_result(self) -> Any:
+        """Return the latest result in the folder, final or not, or None."""
+        note = self.journal and self.journal.note("result")
+        return result_from_note(note) if note else None
 
     def refusal(self, difference: str) -> str:
         return (
@@ -105,6 +120,8 @@ class Run:
         isolate: bool = False,
     ) -> None:
         """Run ``method`` on the workers. It may be called for several phases of one run."""
+        if self.journal:
+            self.journal.set_note("published", False)
         program = Program(BatchHandler(work), self._settings.timeout, isolate, preload)
 
         def on_tick(usage: Usage) -> None:
@@ -115,6 +132,8 @@ class Run:
             usage = coordinate(method, work, backend, schedule, self.stop, self.journal, on_tick)
         self.stopped_early |= usage.stopped_early
         self._display(watched, usage)
+        if self.journal and (result := self._store(watched)):
+            self.journal.set_note("fruitless", claims.all_failed(result))
 
     def publish(self, result: Result) -> None:
         """Store the final result and write the result files, if there is a folder."""
@@ -122,17 +141,18 @@ class Run:
             from parglob.app.results import write_results
 
             self.journal.set_note("result", result_to_note(result))
+            self.journal.set_note("published", True)
             self.journal.commit()
             write_results(self._settings.output, result)
 
     def interruption(self, result: Result) -> str:
-        text = (
-            f"Stopped by {self.stop.interrupt} after {result.nfev} evaluations. "
-            f"The best so far is {result.fun!r} at {result.x.tolist()}."
-        )
+        text = f"Stopped by {self.stop.interrupt} after {result.nfev} evaluations."
+        if math.isfinite(result.fun):
+            point = np.array2string(result.x, separator=", ", threshold=12, max_line_width=1000)
+            text += f" The best so far is {result.fun!r} at {point}."
         if self._settings.output:
             return f"{text} Run it again to resume from {self._settings.output}."
-        return f"{text} It is in this exception's result attribute."
+        return f"{text} What was found is in this exception's result attribute."
 
     def _display(self, watched: Watched, usage: Usage) -> None:
         if self._show is None:
@@ -146,7 +166,14 @@ class Run:
 
     def _checkpoint(self, watched: Watched) -> None:
         started = time.monotonic()
-        if self.journal and started >= self._next_checkpoint and (result := watched.so_far()):
-            self.journal.set_note("result", result_to_note(result))
+        if self.journal and started >= self._next_checkpoint:
+            self._store(watched)
             # A long list of minima is stored less often, so that it stays a small cost.
-            self._next_checkpoint = started + max(1.0, 200 * (time.monotonic() - started))
+            self._next_checkpoint = started + 200 * (time.monotonic() - started)
+
+    def _store(self, watched: Watched) -> Result | None:
+        result = watched.so_far()
+        # A replay that has not caught up yet must not hide what was found before.
+        if self.journal and result and getattr(result, "nfev", 0) >= self._stored_evaluations:
+            self.journal.set_note("result", result_to_note(result))
+        return result

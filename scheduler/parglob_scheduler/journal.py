@@ -5,12 +5,14 @@ file, which NFS and Lustre do not give a reader on another host.
 """
 
 import hashlib
+import shutil
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from parglob_scheduler.records import UnreadableRecord, pack, unpack
 from parglob_workers.errors import ParglobError
@@ -30,9 +32,20 @@ CREATE TABLE answers (
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+#: Hops from task to task by the key, so that a reader holds the writer up only briefly.
+_BEGUN = """
+WITH RECURSIVE begun(task) AS (
+    SELECT min(task) FROM answers
+    UNION ALL
+    SELECT (SELECT min(task) FROM answers WHERE task > begun.task) FROM begun WHERE task NOT NULL
+)
+SELECT task FROM begun WHERE task NOT NULL AND task NOT IN (SELECT task FROM results)
+"""
+_UNFINISHED_ANSWERS = f"SELECT request, answer FROM answers WHERE task IN ({_BEGUN})"
 _PAGE = 1024
 #: Commits are spaced so that they take about this share of the time.
 _COMMIT_SHARE = 0.02
+_ACCESS = "Check its permissions, the space on its disk, and that no other program holds it."
 
 
 class JournalError(ParglobError):
@@ -50,9 +63,15 @@ class Journal:
         self._path = path
         with _explained(path):
             self._database = _connect(path, "rwc")
-            self._database.execute("PRAGMA journal_mode = TRUNCATE")
-            if not _is_set_up(self._database, path):
-                self._database.executescript(_SCHEMA)
+            try:
+                is_set_up = _is_set_up(self._database, path)
+                self._database.execute("PRAGMA journal_mode = TRUNCATE")
+                if not is_set_up:
+                    self._database.executescript(_SCHEMA)
+            except BaseException:
+                self._database.close()
+                raise
+        self._notes: dict[str, bytes] = dict(self._query("SELECT name, value FROM notes"))
         self._new_notes: dict[str, bytes] = {}
         self._new_results: list[tuple[int, int, bytes, bytes]] = []
         self._new_answers: list[tuple[int, int, bytes, bytes]] = []
@@ -65,18 +84,23 @@ class Journal:
         )
         #: How many results have been added, ever.
         self.arrivals: int = last_arrival + 1
-        begun = self._query("SELECT DISTINCT task FROM answers EXCEPT SELECT task FROM results")
-        self._begun = {task for (task,) in begun}
+        self._begun = {task for (task,) in self._query(_BEGUN)}
         self._page: dict[int, tuple[int, bytes, bytes]] = {}
         self._page_end = 0
 
     def note(self, name: str) -> Any:
         """Return what the caller stored under ``name``, or None."""
-        rows = self._query("SELECT value FROM notes WHERE name = ?", name)
-        return unpack(rows[0][0]) if rows else None
+        return unpack(self._notes[name]) if name in self._notes else None
 
     def set_note(self, name: str, value: Any) -> None:
-        self._new_notes[name] = pack(value)
+        packed = pack(value)
+        if packed != self._notes.get(name):
+            self._notes[name] = self._new_notes[name] = packed
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether earlier runs have left no result and no answer."""
+        return self._last_stored < 0 and not self._begun
 
     def result(self, number: int, task: Any) -> tuple[int, Any] | None:
         """Return the arrival order and result of a stored task. Numbers must not go down."""
@@ -122,6 +146,12 @@ class Journal:
         self._write("DELETE FROM results", "DELETE FROM answers")
         self._survey()
 
+    def clear(self) -> None:
+        """Forget every task and every note."""
+        self._notes, self._new_notes = {}, {}
+        self._write("DELETE FROM notes", "DELETE FROM results", "DELETE FROM answers")
+        self._survey()
+
     @property
     def has_uncommitted(self) -> bool:
         return bool(self._new_results or self._new_answers or self._new_notes)
@@ -153,18 +183,52 @@ class Journal:
             return self._database.execute(statement, parameters).fetchall()
 
 
-def read_notes(path: Path) -> dict[str, Any]:
-    """Return a journal's notes. It may be in use by a run."""
-    # Not read-only, because after a kill SQLite may have to roll a commit back.
-    with _explained(path), closing(_connect(path, "rw")) as database:
-        rows = (
-            database.execute("SELECT * FROM notes").fetchall() if _is_set_up(database, path) else []
-        )
-    return {name: unpack(value) for name, value in rows}
+class Snapshot(NamedTuple):
+    notes: dict[str, Any]
+    #: The requests and answers of the tasks that have not finished.
+    unfinished: list[tuple[Any, Any]]
+
+
+def read_snapshot(path: Path) -> Snapshot:
+    """Read a journal, which a run may be using, without writing anything in its folder."""
+    with _explained(path):
+        try:
+            return _snapshot(path, "ro")
+        except sqlite3.OperationalError:
+            # A kill has broken into a commit. Undoing that takes a write, so it is done in a copy.
+            with tempfile.TemporaryDirectory() as scratch:
+                shutil.copyfile(path, Path(scratch, path.name))
+                with suppress(FileNotFoundError):
+                    shutil.copyfile(f"{path}-journal", Path(scratch, f"{path.name}-journal"))
+                return _snapshot(Path(scratch, path.name), "rw")
+
+
+def _snapshot(path: Path, mode: str) -> Snapshot:
+    with closing(_connect(path, mode)) as database:
+        database.execute("BEGIN")
+        if not _is_set_up(database, path):
+            return Snapshot({}, [])
+        notes = database.execute("SELECT name, value FROM notes").fetchall()
+        answers = database.execute(_UNFINISHED_ANSWERS).fetchall()
+    unfinished = []
+    for request, answer in answers:
+        with suppress(UnreadableRecord):
+            unfinished.append((unpack(request), unpack(answer)))
+    return Snapshot({name: unpack(value) for name, value in notes}, unfinished)
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", uri=True, timeout=60)
+    address = f"{path.absolute().as_uri()}?mode={mode}"
+    database = sqlite3.connect(address, uri=True, timeout=60)
+    try:
+        database.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        database.close()
+        if not error.sqlite_errorname.endswith("LOCK"):
+            raise
+        # A file system without locks, such as Lustre mounted without its flock option.
+        return sqlite3.connect(f"{address}&nolock=1", uri=True)
+    return database
 
 
 def _is_set_up(database: sqlite3.Connection, path: Path) -> bool:
@@ -198,4 +262,11 @@ def _explained(path: Path) -> Iterator[None]:
                 f"Cannot write {path}: {error}. The disk or your quota may be full. What was "
                 "stored is safe: make room, then run the same job again to resume it."
             ) from error
-        raise JournalError(f"Cannot use the stored run {path}: {error}.") from error
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            raise JournalError(
+                f"{path} is damaged, or is not a stored run: {error}. Restore it from a backup, or "
+                "start anew: give another output folder, or pass --fresh to move it aside."
+            ) from error
+        raise JournalError(f"Cannot use the stored run {path}: {error}. {_ACCESS}") from error
+    except OSError as error:
+        raise JournalError(f"Cannot read {path}: {error.strerror}. {_ACCESS}") from error

@@ -55,6 +55,9 @@ def _extend(value: Any) -> Any:
         return value.item()
     if isinstance(value, complex):
         return msgpack.ExtType(_COMPLEX, pack([value.real, value.imag]))
+    for kind in (float, str):  # A subclass is stored as its base.
+        if isinstance(value, kind):
+            return kind(value)
     if isinstance(value, int):
         return msgpack.ExtType(_BIG_INTEGER, str(int(value)).encode())
     raise TypeError(f"A {type(value).__name__} is not plain data, so it cannot be stored.")

@@ -9,7 +9,6 @@ import parglob
 
 BOWL = 'formula: "(x-3)^2 + (y-2)^2"\nbounds:\n  x: [-5, 5]\n  y: [-5, 5]\n'
 BOX = "bounds: {x: [-5, 5], y: [-5, 5]}\n"
-STOPS_SHORT = pytest.mark.xfail(reason="constrained local searches stop short of the minimum")
 MODEL = """\
 from pathlib import Path
 
@@ -71,15 +70,9 @@ def test_init_overwrites_nothing(parglob_command):
     ("text", "best"),
     [
         (BOWL + "constraints: [x + y <= 1, 0 <= x - y <= 0.5]", [0.75, 0.25]),
-        pytest.param(BOWL + "constraints: x == y", [2.5, 2.5], marks=STOPS_SHORT),
-        pytest.param(
-            BOWL + "constraints: {type: ineq, fun: 'model.py:room', args: [1]}",
-            [1, 0],
-            marks=STOPS_SHORT,
-        ),
-        pytest.param(
-            BOWL + "vectorized: true\nconstraints: -9 <= x + y <= 1", [1, 0], marks=STOPS_SHORT
-        ),
+        (BOWL + "constraints: x == y", [2.5, 2.5]),
+        (BOWL + "constraints: {type: ineq, fun: 'model.py:room', args: [1]}", [1, 0]),
+        (BOWL + "vectorized: true\nconstraints: -9 <= x + y <= 1", [1, 0]),
         (BOWL + "maximize: yes", [-5, -5]),
         (BOX + "function: model.py:bowl\njac: model.py:slope\nargs: [-1, 4]", [-1, 4]),
         ("formula: (a^2-1)^2 + (b^2-4)^2\nmethod: local\nx0: {a: 1.2, b: -1.8}", [1, -2]),
@@ -126,7 +119,6 @@ def test_fresh_keeps_the_earlier_run(run):
     assert stored[1].parent.name in outcome.err
 
 
-@pytest.mark.xfail(reason="a stored run does not yet identify its function")
 def test_changed_formula_is_not_resumed(run):
     run(BOWL + "seed: 1\nmax_evals: 100")
 

@@ -1,9 +1,10 @@
 """The subcommands. Every MPI rank imports them all, so each loads what is heavy on use."""
 
-from parglob.app.commands import check, init, run
+from parglob.app.commands import check, init, run, status
 
 COMMANDS = {
     "run": run.COMMAND,
     "check": check.COMMAND,
     "init": init.COMMAND,
+    "status": status.COMMAND,
 }
