@@ -7,6 +7,8 @@ from parglob.errors import EvaluationError, InputError, Interrupted, ParglobErro
 
 if TYPE_CHECKING:
     from parglob import problems
+    from parglob.derivatives.api import gradient, hessian, jacobian
+    from parglob.derivatives.result import Derivative
     from parglob.loading import load
     from parglob.pool import Pool
     from parglob.result import Minimum, Result
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Derivative",
     "EvaluationError",
     "InputError",
     "Interrupted",
@@ -23,6 +26,9 @@ __all__ = [
     "Pool",
     "Result",
     "find_minima",
+    "gradient",
+    "hessian",
+    "jacobian",
     "load",
     "minimize",
     "problems",
@@ -30,10 +36,14 @@ __all__ = [
 
 # Loaded on first use, because every MPI rank and worker process pays for what is imported here.
 _HOMES = {
+    "Derivative": "parglob.derivatives.result",
     "Minimum": "parglob.result",
     "Pool": "parglob.pool",
     "Result": "parglob.result",
     "find_minima": "parglob.search.api",
+    "gradient": "parglob.derivatives.api",
+    "hessian": "parglob.derivatives.api",
+    "jacobian": "parglob.derivatives.api",
     "load": "parglob.loading",
     "minimize": "parglob.search.api",
 }

@@ -1,0 +1,1 @@
+"""Numerical derivatives: plan a wave of points, farm it out, and combine the values."""

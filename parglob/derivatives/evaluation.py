@@ -1,0 +1,123 @@
+"""What a worker does: call the user's function at some points, and check what it returns."""
+
+import math
+import reprlib
+import threading
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parglob.derivatives.points import Points
+from parglob.problem.evaluation import Failure, Refusal, failure_of
+from parglob_scheduler import Steps, record
+
+#: The bytes of the centre, the number of points, and the bytes of their two arrays.
+Task = tuple[bytes, int, bytes, bytes]
+
+
+@record("misfit")
+class Misfit(NamedTuple):
+    """The function returned the wrong kind of thing, which no other step would mend."""
+
+    found: str
+
+
+def task_of(centre: bytes, points: Points) -> Task:
+    return centre, points.size, points.variables.tobytes(), points.coordinates.tobytes()
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The same from one call to the next, so that a warm pool need not send it again.
+
+    The answer at a point is a float, a vector, a ``Failure``, a ``Misfit`` or a ``Crash``.
+    """
+
+    function: Callable[..., Any]
+    args: tuple[Any, ...]
+    vectorized: bool
+    complex_step: bool
+    #: Whether points may well lie outside the domain, so that NumPy's warnings mean nothing.
+    exploring: bool
+
+    @property
+    def farmable(self) -> bool:
+        return False  # A task is already as small as is worth sending.
+
+    def start(self, task: Task) -> Steps:
+        centre, count, variables, coordinates = task
+        points = Points(
+            np.frombuffer(variables, np.intp).reshape(count, -1),
+            np.frombuffer(coordinates, complex if self.complex_step else float).reshape(count, -1),
+        )
+        answers = yield self.requests(points.dense(np.frombuffer(centre)))
+        return self.by_point(answers, count)
+
+    def requests(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
+        return [rows.T] if self.vectorized else list(rows)
+
+    def by_point(self, answers: list[Any], count: int) -> list[Any]:
+        if not self.vectorized:
+            return answers
+        return answers[0] if isinstance(answers[0], list) else answers * count
+
+    def answer(self, request: NDArray[Any]) -> Any:
+        try:
+            output = self._call(request.copy())
+            if isinstance(output, float) and not (self.vectorized or self.complex_step):
+                return _scalar(output)
+            return self._read(output, request.shape[1:])
+        except (Exception, SystemExit) as error:
+            return failure_of(error)
+
+    def _call(self, x: NDArray[Any]) -> Any:
+        if self.exploring:
+            with np.errstate(all="ignore"):
+                return self.function(x, *self.args)
+        # Warning filters belong to the whole process, so other threads must leave them alone.
+        if self.complex_step and threading.current_thread() is threading.main_thread():
+            with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+                return self.function(x, *self.args)
+        return self.function(x, *self.args)
+
+    def _read(self, output: Any, block: tuple[int, ...]) -> Any:
+        array = _numbers(output)
+        if array is None:
+            return Misfit(f"{reprlib.repr(output)} instead of numbers")
+        if self.complex_step and array.dtype != complex:
+            return Misfit("a real value for a complex point, so it cannot take the complex step")
+        if not self.complex_step and array.dtype == complex:
+            raise Refusal("returned a complex number", is_error=False)
+        if not block:
+            if not array.size or array.squeeze().ndim > 1:
+                return Misfit(f"shape {array.shape} instead of a number or a vector")
+            return _scalar(array.item()) if array.size == 1 else array.ravel()
+        if array.ndim > 2 or not array.size or (array.shape[-1:] or (1,)) != block:
+            return Misfit(
+                f"shape {array.shape} for {block[0]} points, though vectorized means one point "
+                "a column, in and out"
+            )
+        return array.ravel().tolist() if array.size == block[0] else list(array.T)
+
+
+def _scalar(value: float | complex) -> float | complex | Failure:
+    if isinstance(value, complex):
+        return value
+    return float(value) if math.isfinite(value) else Failure(f"returned {value}", is_error=False)
+
+
+def _numbers(output: Any) -> NDArray[Any] | None:
+    """Return a copy in double precision, since the function may use its array again."""
+    try:
+        array = np.asarray(output)
+        if array.dtype == object:
+            return np.array([float(each) for each in array.flat]).reshape(array.shape)
+    except (TypeError, ValueError):
+        return None
+    if array.dtype.kind not in "biufc":
+        return None
+    return array.astype(complex if array.dtype.kind == "c" else float)

@@ -1,0 +1,93 @@
+"""Answer a question on some workers, resuming it if its folder holds an earlier run."""
+
+from typing import Any
+
+from parglob.derivatives.evaluation import Evaluation
+from parglob.derivatives.question import Question
+from parglob.derivatives.result import Derivative, storable
+from parglob.derivatives.sampler import Sampler
+from parglob.derivatives.schemes import differentiate
+from parglob.derivatives.waves import MOST_TASKS, Waves
+from parglob.errors import EvaluationError, InputError, Interrupted
+from parglob.running import Run
+from parglob.storage import result_to_note
+from parglob_scheduler import Diverged, Schedule
+from parglob_workers import Pool
+
+#: The calls that a stored wave is cut into when vectorized. Any workers must be able to resume it.
+_STORED_BLOCKS = 64
+_FAILED_RUNS = "failed runs"
+
+
+def run_here(question: Question) -> Derivative:
+    scheme = differentiate(question, Sampler(question))
+    return Waves(scheme, question.box.point, parts=1).run_here(_evaluation(question))
+
+
+def run_on(question: Question, pool: Pool) -> Derivative:
+    with Run(pool, question.settings) as run:
+        run.claim(lambda: _identity(question))
+        journal = run.journal
+        failed_runs = (journal.note(_FAILED_RUNS) or 0) if journal else 0
+        scheme = differentiate(question, Sampler(question, failed_runs if journal else None))
+        waves = Waves(scheme, question.box.point, _parts(question, run))
+        try:
+            run.coordinate(waves, _evaluation(question), Schedule(MOST_TASKS), watched=waves)
+        except Diverged:
+            raise InputError(run.refusal("other points, from another release"), "output") from None
+        except (EvaluationError, InputError):
+            if journal:
+                journal.set_note(_FAILED_RUNS, failed_runs + 1)
+            raise
+        if waves.result is None:
+            raise Interrupted(_interruption(question, run))
+        _publish(question, run, waves.result)
+        return waves.result
+
+
+def _evaluation(question: Question) -> Evaluation:
+    return Evaluation(
+        question.function,
+        question.args,
+        question.vectorized,
+        question.complex_step,
+        exploring=question.adaptive,
+    )
+
+
+def _parts(question: Question, run: Run) -> int:
+    if not question.vectorized:
+        return MOST_TASKS
+    return _STORED_BLOCKS if run.journal else max(run.count_workers(), 1)
+
+
+def _identity(question: Question) -> dict[str, Any]:
+    from parglob.problem.fingerprint import fingerprint_each
+
+    box = question.box
+    options = ("kind", "order", "noise", "adaptive", "complex_step", "vectorized")
+    return {
+        "x": box.point.tolist(),
+        "bounds": [each.tolist() for each in (box.free, box.lower, box.upper, box.scale)],
+        **{name: getattr(question, name) for name in options},
+        "grad": question.source == "grad",
+        **fingerprint_each(
+            {"fun": question.function, "args": question.args, "sparsity": question.pattern}
+        ),
+    }
+
+
+def _interruption(question: Question, run: Run) -> str:
+    text = f"Stopped by {run.stop.interrupt or 'max_time'} before the {question.kind} was complete."
+    output = question.settings.output
+    return f"{text} Run it again to resume from {output}." if output else text
+
+
+def _publish(question: Question, run: Run, result: Derivative) -> None:
+    if run.journal and question.settings.output:
+        from parglob.app.results import as_json, write_atomically
+
+        run.journal.set_note("result", result_to_note(result))
+        run.journal.set_note("published", True)
+        run.journal.commit()
+        write_atomically(question.settings.output / "result.json", as_json(storable(result)))

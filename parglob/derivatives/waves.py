@@ -1,0 +1,79 @@
+"""Carry a scheme's waves to the function: through the coordinator, or in a plain loop."""
+
+from typing import Any
+
+from parglob.arrays import Floats
+from parglob.derivatives.evaluation import Evaluation, Task, task_of
+from parglob.derivatives.result import Derivative
+from parglob.derivatives.sampler import Scheme, Wave
+
+#: A task is one point until a wave has more than this many.
+MOST_TASKS = 4096
+#: The most coordinates to hold as full vectors at a time.
+_MOST_NUMBERS = 2**20
+
+
+class Waves:
+    """The coordinator's method. ``parts`` is the number of tasks to cut a wave into."""
+
+    def __init__(self, scheme: Scheme[Derivative], centre: Floats, parts: int) -> None:
+        self.result: Derivative | None = None
+        self._scheme, self._centre, self._parts = scheme, centre, parts
+        self._centre_bytes = centre.tobytes()
+        self._earlier = 0
+        self._begin(next(scheme))
+
+    @property
+    def halted(self) -> bool:
+        return False
+
+    def propose(self) -> Task | None:
+        start = self._proposed
+        if self.result is not None or start >= self._wave.points.size:
+            return None
+        self._proposed += self._each
+        return task_of(self._centre_bytes, self._wave.points.pick(slice(start, self._proposed)))
+
+    def absorb(self, task: Task | None, result: list[Any]) -> None:
+        self._answers += result
+        is_spoilt = self._wave.fragile and any(isinstance(each, tuple) for each in result)
+        if is_spoilt or len(self._answers) == self._wave.points.size:
+            try:
+                wave = self._scheme.send(self._answers)
+            except StopIteration as end:
+                self.result = end.value
+            else:
+                self._earlier += len(self._answers)
+                self._begin(wave)
+
+    def salvage(self, task: Task, result: list[Any]) -> None:
+        """Part of a derivative is of no use, and the journal has the values already."""
+
+    def run_here(self, evaluation: Evaluation) -> Derivative:
+        """Evaluate in this thread, at a fraction of the coordinator's cost for each point."""
+        while self.result is None:
+            start, fragile = len(self._answers), self._wave.fragile
+            rows = self._wave.points.pick(slice(start, start + self._each)).dense(self._centre)
+            answers = []
+            for request in evaluation.requests(rows):
+                answers.append(evaluation.answer(request))
+                if fragile and isinstance(answers[-1], tuple):
+                    break
+            self.absorb(None, evaluation.by_point(answers, len(rows)))
+        return self.result
+
+    def figures(self) -> dict[str, float | int]:
+        planned = self._earlier + self._wave.points.size
+        return {"evaluations": self._earlier + len(self._answers), "planned": planned}
+
+    def fraction(self) -> float | None:
+        return None if self._earlier else len(self._answers) / self._wave.points.size
+
+    def so_far(self) -> None:
+        return None
+
+    def _begin(self, wave: Wave) -> None:
+        self._wave, self._proposed = wave, 0
+        self._answers: list[Any] = []
+        share = -(-wave.points.size // self._parts)
+        self._each = max(min(share, _MOST_NUMBERS // len(self._centre)), 1)
