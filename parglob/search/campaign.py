@@ -108,6 +108,8 @@ class Campaign:
             state.nlocal += result.tally.nfev > 0 and not continues
             if result.basin is not None:
                 state.catalogue.add(result.end, result.basin)
+        elif hasattr(result, "enter"):  # A method's own kind of result counts what it found.
+            result.enter(state)
         return original
 
     def _reason_to_halt(self, result: Any) -> str | None:

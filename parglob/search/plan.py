@@ -16,7 +16,7 @@ from parglob.problem.problem import Problem
 from parglob.search.methods import METHODS
 from parglob.search.methods.contract import SearchMethod
 from parglob.search.samplers import SAMPLERS
-from parglob.search.stopping import RULES
+from parglob.search.stopping import RULES, check_rule, rule_for_all_minima
 from parglob.settings import SearchSettings
 from parglob_workers import check_workers
 
@@ -78,6 +78,7 @@ def make_plan(goal: Goal, fun: Any, bounds: Any, keywords: Mapping[str, Any]) ->
     check_workers(settings.workers)
     name, method = _method(goal, settings)
     _check_starts(problem, name)
+    sampler = checks.choice(settings.sampler, SAMPLERS, "sampler")
     common = {
         key: checks.positive(settings.options.get(key, default), "options", key)
         for key, default in _COMMON_OPTIONS.items()
@@ -89,8 +90,8 @@ def make_plan(goal: Goal, fun: Any, bounds: Any, keywords: Mapping[str, Any]) ->
         name,
         method,
         choose_solver(settings.local, problem),
-        checks.choice(settings.sampler, SAMPLERS, "sampler"),
-        _rule(goal, settings),
+        sampler,
+        _rule(goal, settings, name, method, sampler),
         **common,
     )
 
@@ -126,16 +127,18 @@ def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:
     return name, METHODS[name](**defaults | options)
 
 
-def _rule(goal: Goal, settings: SearchSettings) -> str:
+def _rule(
+    goal: Goal, settings: SearchSettings, method_name: str, method: SearchMethod, sampler: str
+) -> str:
     name = checks.choice(settings.stop, ["auto", *RULES], "stop")
     if name != "auto":
-        return name
+        return check_rule(name, method_name, method, sampler)
     if "starts" in settings.options:
         return "none"
     if goal == "find_minima":
-        return "double_box"
+        return rule_for_all_minima(method)
     limits = (settings.max_evals, settings.max_time, settings.target)
-    return "stall" if limits == (None, None, None) else "none"
+    return getattr(method, "rule_for_best", "stall") if limits == (None, None, None) else "none"
 
 
 def _check_starts(problem: Problem, method: str) -> None:

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from parglob.arrays import Floats
+from parglob.local.contract import Solver
+from parglob.local.solvers import automatic
 from parglob.local.tally import Spot, Tally
 from parglob.problem.problem import Problem
 from parglob.search.budget import Budget
@@ -33,8 +35,10 @@ class SearchState:
         window: int,
         sampler: str,
         rule: str,
+        solver: Solver = automatic,
     ) -> None:
         self.problem = problem
+        self.solver = solver
         self.size = problem.space.size
         self.window = window
         self.budget = budget
@@ -55,10 +59,10 @@ class SearchState:
 
     def sample(self, count: int) -> Floats:
         """Return the next points of the run's sampler, one a row."""
-        return self.problem.space.snap(self._sampler(count))
+        return self.problem.space.snap(self.sampler(count))
 
     @cached_property
-    def _sampler(self) -> Sampler:
+    def sampler(self) -> Sampler:
         return SAMPLERS[self._sampler_name](self.size, self._sampler_rng)
 
     def evaluate(self, points: Floats) -> Evaluate | None:
