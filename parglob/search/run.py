@@ -21,6 +21,8 @@ PRELOAD = ("parglob.search.tasks", "parglob.local.solvers", "scipy.optimize")
 def run_search(plan: Plan, pool: Pool) -> Result:
     with Run(pool, plan.settings) as run:
         terms = resuming.settle_terms(plan, run)
+        if finished := resuming.finished_result(run):
+            return finished
         try:
             return _Attempt(plan, run, terms).carry_out()
         except Diverged:
@@ -35,7 +37,7 @@ class _Attempt:
         self._state = SearchState(
             problem,
             Budget(terms.limits, terms.window, problem.space.size),
-            Catalogue(problem.space.size, plan.tolerance),
+            Catalogue(problem.space.size, plan.tolerance, problem.describe),
             seed=terms.stream_seed,
             window=terms.window,
             sampler=plan.sampler,

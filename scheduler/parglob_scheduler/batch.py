@@ -19,6 +19,8 @@ class Finished(NamedTuple):
     #: False if any of the task's requests was skipped.
     complete: bool
     requests: int
+    #: How long it took on a worker; None if the coordinator stepped it.
+    seconds: float | None = None
 
 
 class Report(NamedTuple):
@@ -48,6 +50,7 @@ class BatchHandler:
         return answers, True
 
     def _run(self, task: Any, history: list[Any], guard: Guard) -> Finished:
+        started = time.perf_counter()
         steps = self._work.start(task)
         complete, count = True, 0
         try:
@@ -61,6 +64,6 @@ class BatchHandler:
                 count += len(wave)
                 wave = steps.send(answers)
         except StopIteration as end:
-            return Finished(end.value, complete, count)
+            return Finished(end.value, complete, count, time.perf_counter() - started)
         finally:
             steps.close()

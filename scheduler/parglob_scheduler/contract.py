@@ -4,6 +4,10 @@ A *method* proposes *tasks* and absorbs their *results*. The *work* carries a ta
 coroutine, which yields waves of independent *requests* and is sent their *answers*. The coordinator
 may run that coroutine on a worker, or step it itself and farm the requests out; the result is the
 same. Tasks, results, requests and answers are plain data (see :mod:`parglob_scheduler.records`).
+
+Three optional attributes help to place work. A task's integer ``affinity`` sends it to the worker
+that ran others of that number, where possible. A ``solitary`` task is expected to take far longer
+than its kind, and gets a worker to itself. An answer's ``nbytes`` marks it as bulky.
 """
 
 from collections.abc import Generator, Sequence
@@ -17,6 +21,10 @@ class Skipped(NamedTuple):
 
     The coroutine should return what it has. That result goes to :meth:`Method.salvage`.
     """
+
+
+def bulk(answer: Any) -> int:
+    return getattr(answer, "nbytes", 0)
 
 
 class Work(Protocol):

@@ -27,6 +27,8 @@ class Schedule:
     window: int
     #: False absorbs results as they arrive, which suits tasks of very uneven length.
     ordered: bool = True
+    #: Seconds to wait for calls under way when the method halts, so that they can be counted.
+    grace_on_halt: float = _GRACE
 
 
 def coordinate(
@@ -60,7 +62,8 @@ def coordinate(
         if journal:
             journal.commit()  # First, because a kill may follow a signal closely.
         if window.is_occupied:
-            farm.wind_down(_GRACE_OF_INTERRUPT if stop.interrupt else _GRACE)
+            grace = schedule.grace_on_halt if method.halted else _GRACE
+            farm.wind_down(min(grace, _GRACE_OF_INTERRUPT) if stop.interrupt else grace)
             window.salvage()
             farm.usage.stopped_early = not method.halted
     finally:

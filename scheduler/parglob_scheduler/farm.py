@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from parglob_scheduler.batch import Batch, Finished, Report
-from parglob_scheduler.contract import Skipped, Work
+from parglob_scheduler.contract import Skipped, Work, bulk
 from parglob_scheduler.journal import Journal
 from parglob_scheduler.pacing import Pacing
 from parglob_scheduler.stepping import OpenTask
+from parglob_scheduler.waiting import Waiting
 from parglob_workers import Backend, Crash, Lost, StopSwitch
 from parglob_workers.errors import WorkerError
 
@@ -20,6 +21,8 @@ _log = logging.getLogger("parglob")
 
 #: A request is given up when this many workers have been lost with it.
 _MOST_LOSSES = 4
+#: Larger answers are computed again on resuming, rather than stored.
+_LARGEST_STORED = 256 << 10
 
 
 @dataclass
@@ -52,6 +55,7 @@ class _Request(NamedTuple):
 
 
 class _Sent(NamedTuple):
+    place: int
     worker: Hashable
     requests: list[_Request]
     tasks: list[OpenTask]
@@ -62,7 +66,7 @@ class Farm:
     def __init__(
         self, work: Work, backend: Backend, stop: StopSwitch, journal: Journal | None
     ) -> None:
-        self.usage = Usage()
+        self.usage = Usage(workers=len(backend.workers()))
         #: Task numbers and outcomes, in the order they came, for the coordinator to take.
         self.finished: list[tuple[int, Finished]] = []
         self._work = work
@@ -71,7 +75,7 @@ class Farm:
         self._journal = journal
         self._pacing = Pacing(backend.latency)
         self._open: dict[int, OpenTask] = {}
-        self._waiting: list[int] = []
+        self._waiting = Waiting()
         self._requests: list[_Request] = []
         self._sent: dict[int, _Sent] = {}
         self._held: Counter[Hashable] = Counter()
@@ -82,7 +86,7 @@ class Farm:
         if self._journal and self._journal.has_answers(number) and self._work.farmable:
             self._step(opened, opened.begin(self._work.start(task)))
         else:
-            heapq.heappush(self._waiting, number)
+            self._waiting.add(opened, self.usage.workers)
 
     def dispatch(self) -> None:
         """Give each idle worker a batch, then a second one to start on without waiting."""
@@ -90,14 +94,15 @@ class Farm:
         self.usage.workers = len(workers)
         if not (self._waiting or self._requests):
             return
-        idle = [worker for worker in workers if worker not in self._held]
-        for served, worker in enumerate(idle):
-            if not self._send_batch(worker, idle=len(idle) - served):
+        idle = [(place, each) for place, each in enumerate(workers) if each not in self._held]
+        for served, (place, worker) in enumerate(idle):
+            if not self._send_batch(place, worker, idle=len(idle) - served):
                 return
         if self._backend.prefetches and self._pacing.request_seconds is not None:
             for sent in [sent for sent in self._sent.values() if self._held[sent.worker] == 1]:
                 worthwhile = self._pacing.worth_prefetching(sent.seconds, len(workers))
-                if worthwhile and not self._send_batch(sent.worker, idle=0):
+                present = sent.worker in workers[sent.place : sent.place + 1]
+                if worthwhile and present and not self._send_batch(sent.place, sent.worker, idle=0):
                     return
 
     def collect(self, timeout: float) -> None:
@@ -130,27 +135,31 @@ class Farm:
         for opened in self._open.values():
             opened.stop_stepping()
 
-    def _send_batch(self, worker: Hashable, idle: int) -> bool:
+    def _send_batch(self, place: int, worker: Hashable, idle: int) -> bool:
         """Send the worker its share of the work, and tell whether there was any."""
-        while self._waiting and not self._requests and self._farms(self._open[self._waiting[0]]):
-            opened = self._open[heapq.heappop(self._waiting)]
+        pacing, waiting, workers = self._pacing, self._waiting, max(self.usage.workers, 1)
+        while waiting and not self._requests and self._farms(waiting.peek(place)):
+            opened = waiting.pop(place)
             self._step(opened, opened.begin(self._work.start(opened.task)))
-        if not (self._waiting or self._requests):
+        each = pacing.request_seconds or 0.0
+        typical = pacing.task_seconds(waiting.peek(place).task) if waiting else 0.0
+        if not self._requests and not (
+            waiting and (idle or pacing.worth_prefetching(typical, workers))
+        ):
             return False
-        each = self._pacing.request_seconds or 0.0
-        backlog = each * len(self._requests)
-        if self._waiting:
-            backlog += len(self._waiting) * self._seconds(self._open[self._waiting[0]])
-        room = self._pacing.batch_seconds(backlog, self.usage.workers, idle)
+        room = pacing.batch_seconds(
+            each * len(self._requests) + typical * len(waiting), workers, idle
+        )
 
         requests = self._take_requests(round(room / each) if each else 1)
-        tasks = [] if requests else self._take_tasks(room)
+        tasks = [] if requests else self._take_tasks(place, room)
         batch = Batch(
             [self._open[request.number].wave[request.place] for request in requests],
             [(opened.task, opened.history or []) for opened in tasks],
         )
-        seconds = each * len(requests) + sum(map(self._seconds, tasks))
-        self._sent[self._backend.send(worker, batch)] = _Sent(worker, requests, tasks, seconds)
+        seconds = each * len(requests) + sum(pacing.task_seconds(opened.task) for opened in tasks)
+        ticket = self._backend.send(worker, batch)
+        self._sent[ticket] = _Sent(place, worker, requests, tasks, seconds)
         self._held[worker] += 1
         return True
 
@@ -162,20 +171,16 @@ class Farm:
             taken.append(heapq.heappop(queue))
         return taken
 
-    def _take_tasks(self, room: float) -> list[OpenTask]:
-        taken = [self._open[heapq.heappop(self._waiting)]]
-        room -= self._seconds(taken[0])
+    def _take_tasks(self, place: int, room: float) -> list[OpenTask]:
+        taken = [self._waiting.pop(place)]
+        room -= self._pacing.task_seconds(taken[0].task)
         while self._waiting and not taken[0].losses:
-            following = self._open[self._waiting[0]]
-            room -= self._seconds(following)
+            following = self._waiting.peek(place)
+            room -= self._pacing.task_seconds(following.task)
             if room < 0 or following.losses:
                 break
-            taken.append(self._open[heapq.heappop(self._waiting)])
+            taken.append(self._waiting.pop(place))
         return taken
-
-    def _seconds(self, opened: OpenTask) -> float:
-        # A task of unknown length is taken to be long, and so goes by itself.
-        return self._pacing.task_seconds(opened.task) or 1.0
 
     def _farms(self, opened: OpenTask) -> bool:
         # Stepping a task that loses its workers finds the one request that does it.
@@ -188,8 +193,8 @@ class Farm:
         self.usage.batches += 1
         self.usage.busy_seconds += report.seconds
         self.usage.farmed_requests += len(report.answers)
-        count = len(report.answers) + sum(each.requests for each in report.finished)
-        self._pacing.note_batch(report.seconds, count)
+        if report.answers:
+            self._pacing.note_requests(report.seconds, report.answers)
         for request, answer in zip(sent.requests, report.answers, strict=True):
             self._answer(request, answer)
         for opened, finished in zip(sent.tasks, report.finished, strict=True):
@@ -208,11 +213,12 @@ class Farm:
             opened.losses += loss.started
             if opened.losses >= _MOST_LOSSES:
                 raise WorkerError(f"A task was lost {opened.losses} times: {loss.reason}.")
-            heapq.heappush(self._waiting, opened.number)
+            self._waiting.add(opened, self.usage.workers)
 
     def _answer(self, request: _Request, answer: Any) -> None:
         opened, place = self._open[request.number], request.place
-        if self._journal and self._trusted and type(answer) is not Skipped:
+        storable = type(answer) is not Skipped and bulk(answer) <= _LARGEST_STORED
+        if self._journal and self._trusted and storable:
             self._journal.add_answer(
                 opened.number, opened.offset + place, opened.wave[place], answer
             )
@@ -242,14 +248,14 @@ class Farm:
         untouched = len(places) == len(opened.wave)
         if opened.history and untouched and not self._farms(opened):
             opened.stop_stepping()  # It has turned out cheap, so a worker takes it over.
-            heapq.heappush(self._waiting, opened.number)
+            self._waiting.add(opened, self.usage.workers)
             return
         for place in places:
             heapq.heappush(self._requests, _Request(opened.number, place))
 
     def _finish(self, opened: OpenTask, finished: Finished) -> None:
         del self._open[opened.number]
-        self._pacing.note_task(opened.task, finished.requests)
+        self._pacing.note_task(opened.task, finished.requests, finished.seconds)
         if self._journal and self._trusted and finished.complete:
             self._journal.add_result(opened.number, opened.task, finished.result)
         self.finished.append((opened.number, finished))

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from parglob_scheduler.batch import Finished
-from parglob_scheduler.contract import Skipped, Steps
+from parglob_scheduler.contract import Skipped, Steps, bulk
 
-#: A task with more answers than this is stepped to its end, so that they need not be kept.
-_LONGEST_HISTORY = 2000
+#: A task whose answers outgrow this many bytes is stepped to its end, so they need not be kept.
+_LARGEST_HISTORY = 32 << 20
+_USUAL_BYTES = 16 << 10
 
 
 class OpenTask:
@@ -25,10 +26,11 @@ class OpenTask:
         self.missing = 0
         self._answers: list[Any] = []
         self._complete = True
+        self._bytes = 0
 
     def begin(self, steps: Steps) -> Finished | None:
         """Start stepping, and catch up with the history."""
-        self.steps, self.offset, self.wave = steps, 0, ()
+        self.steps, self.offset, self.wave, self._bytes = steps, 0, (), 0
         history, self.history = self.history or [], []
         finished = self._send(None)
         while finished is None and self.offset < len(history):
@@ -45,7 +47,8 @@ class OpenTask:
         answers = self._answers
         self._complete &= not any(type(answer) is Skipped for answer in answers)
         self.offset += len(answers)
-        if self.history is not None and self.offset <= _LONGEST_HISTORY and self._complete:
+        self._bytes += len(answers) * max(bulk(answers[-1]), _USUAL_BYTES) if answers else 0
+        if self.history is not None and self._bytes <= _LARGEST_HISTORY and self._complete:
             self.history += answers
         else:
             self.history = None

@@ -4,7 +4,7 @@ import contextlib
 import threading
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import distributed
@@ -48,7 +48,21 @@ class DaskBackend(FuturesBackend):
             threads = self._client.nthreads()
             self._slots = [(address, i) for address in threads for i in range(threads[address])]
             self._counted_at = time.monotonic()
+            if threads:
+                self._drop_stranded(threads)
         return self._slots
+
+    def _drop_stranded(self, addresses: Collection[str]) -> None:
+        """Cancel batches that wait for a worker that has left, so that they are sent again.
+
+        Dask moves them to another worker only if there is one at that moment.
+        """
+        orphans = [
+            future for future, (slot, _) in self._pending.items() if slot[0] not in addresses
+        ]
+        if orphans:
+            moved = {key for keys in self._client.processing().values() for key in keys}
+            self._client.cancel([f for f in orphans if f.key not in moved and not f.done()])
 
     def close(self) -> None:
         with self._ours:
@@ -84,7 +98,7 @@ class DaskBackend(FuturesBackend):
             return "its Dask workers kept dying"
         except distributed.CancelledError:
             self._require_scheduler()
-            return "Dask cancelled it"
+            return "its Dask worker left"
         except Exception as error:
             raise WorkerError(
                 f"A Dask worker failed: {error!r}. Is the same parglob installed on the workers?"

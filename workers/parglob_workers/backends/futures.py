@@ -22,7 +22,7 @@ class FuturesBackend(Backend):
 
     def __init__(self) -> None:
         self._owner = uuid.uuid4().hex
-        self._pending: dict[Any, tuple[Hashable, bytes]] = {}
+        self._pending: dict[Any, tuple[Any, bytes]] = {}
 
     @abstractmethod
     def _submit(self, worker: Any, *arguments: Any) -> Any:
