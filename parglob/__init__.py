@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from parglob.errors import EvaluationError, InputError, Interrupted, ParglobError
 
 if TYPE_CHECKING:
-    from parglob import problems
+    from parglob import local, problems
     from parglob.derivatives.api import gradient, hessian, jacobian
     from parglob.derivatives.result import Derivative
+    from parglob.fitting.api import least_squares
     from parglob.loading import load
     from parglob.pool import Pool
     from parglob.result import Minimum, Result
@@ -30,6 +31,8 @@ __all__ = [
     "hessian",
     "jacobian",
     "load",
+    "least_squares",
+    "local",
     "minimize",
     "problems",
 ]
@@ -45,6 +48,7 @@ _HOMES = {
     "hessian": "parglob.derivatives.api",
     "jacobian": "parglob.derivatives.api",
     "load": "parglob.loading",
+    "least_squares": "parglob.fitting.api",
     "minimize": "parglob.search.api",
 }
 

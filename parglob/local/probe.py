@@ -67,6 +67,10 @@ class Probe:
         self.plain = VALUE | (CONSTRAINTS if problem.conditions else 0)
         self._allowance = allowance
         self._sign = problem.sign
+        is_fit = getattr(problem, "has_residuals", False)
+        self._gradient_needs_value = problem.jac is True or is_fit
+        # A fit that meets its target is first taken to its end, where its errors are measured.
+        self._target = -math.inf if is_fit else rules.target
         self._nfev = self._njev = 0
         self._best_rank = math.inf, 0.0
         self._best_point: Floats | None = None
@@ -78,6 +82,22 @@ class Probe:
         violation, value = self._best_rank
         best = None if self._best_point is None else Spot(self._best_point, value, violation)
         return Tally(self._nfev, self._njev, best, self._failures)
+
+    @property
+    def room(self) -> float:
+        """How many more evaluations the task may make."""
+        return 0 if self._must_end else self._allowance - self._nfev
+
+    def include(self, tally: Tally) -> None:
+        """Count evaluations that one request has made by itself, as a compiled descent does."""
+        self._nfev += tally.nfev
+        self._njev += tally.njev
+        self._failures = merge_failures(self._failures, tally.failures)
+        if self.rules.stop_on_error:
+            self._must_end |= any(each.first.is_error for each in tally.failures)
+        if tally.best is not None and tally.best.rank < self._best_rank:
+            self._best_rank, self._best_point = tally.best.rank, tally.best.point
+            self._must_end |= tally.best.rank <= (0.0, self._target)
 
     def spot(self, point: Floats) -> Asking[Spot]:
         return (yield from self.values(point[np.newaxis])).spot(0)
@@ -111,13 +131,13 @@ class Probe:
             values = [each[1] for each in ranks]
         if rank < self._best_rank:
             self._best_rank, self._best_point = rank, points[lowest].copy()
-            self._must_end |= rank <= (0.0, self.rules.target)
+            self._must_end |= rank <= (0.0, self._target)
         if fitting < count or self._skipped:
             raise Spent
         return Values(points, np.array(values), violations, answers)
 
     def _with_free_parts(self, wanted: Sequence[int]) -> Sequence[int]:
-        if self.problem.jac is True:  # Then a gradient costs a call of fun.
+        if self._gradient_needs_value:
             return [want | self.plain if want & GRADIENT else want for want in wanted]
         return wanted
 

@@ -4,10 +4,13 @@ from typing import Any
 
 from parglob import checks
 from parglob.errors import InputError
+from parglob.local.choice import Choice
 from parglob.local.contract import Leg, Solver
+from parglob.local.monotonic import Monotonic
 from parglob.local.probe import Asking, Probe
 from parglob.local.scipy_solvers import SCIPY_SOLVERS
 from parglob.local.tally import Spot
+from parglob.local.trust_box import TrustBox
 from parglob.local.user_solver import UserSolver
 from parglob.problem.problem import Problem
 
@@ -26,16 +29,29 @@ def automatic(probe: Probe, leg: Leg) -> Asking[Spot]:
     return SCIPY_SOLVERS[name](probe, leg)
 
 
-SOLVERS: dict[str, Solver] = {"auto": automatic, **SCIPY_SOLVERS}
+SOLVERS: dict[str, Solver] = {
+    "auto": automatic,
+    "dogbox": TrustBox(exact=False),
+    "exact-box": TrustBox(exact=True),
+    "monotonic": Monotonic(),
+    **SCIPY_SOLVERS,
+}
+#: These need residuals, so a fit brings them.
+_OF_FITS = ("gauss-newton", "hybrid", "hybrid-secant")
 
 
 def choose_solver(local: Any, problem: Problem) -> Solver:
+    if isinstance(local, list | tuple):
+        return Choice.of([choose_solver(each, problem) for each in local])
     if callable(local):
         return UserSolver(local)
-    name = checks.choice(local, SOLVERS, "local")
+    solvers = SOLVERS | getattr(problem, "solvers", dict)()
+    if isinstance(local, str) and local in _OF_FITS and local not in solvers:
+        raise InputError(f"{local} works on residuals. Use it with least_squares.", "local")
+    name = checks.choice(local, solvers, "local")
     if name == "auto":
         return problem.solver() or automatic
-    able = [each for each, solver in SOLVERS.items() if getattr(solver, "takes_constraints", True)]
+    able = [each for each, solver in solvers.items() if getattr(solver, "takes_constraints", True)]
     if problem.conditions and name not in able:
         raise InputError(f"{name} cannot handle constraints. Use: {', '.join(able)}.", "local")
-    return SOLVERS[name]
+    return solvers[name]

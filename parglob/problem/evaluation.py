@@ -15,6 +15,8 @@ from parglob_scheduler import record
 
 # What a request asks for, as bits.
 VALUE, GRADIENT, CONSTRAINTS, CONSTRAINT_SLOPES = 1, 2, 4, 8
+# Of a fit alone: the vector behind the value, and its derivatives in place of the gradient.
+RESIDUALS, JACOBIAN = 16, 32
 
 #: The bits, and the bytes of a point in the user's variables (of several, if vectorized).
 Request = tuple[int, bytes]
@@ -42,6 +44,12 @@ class Reading(NamedTuple):
     #: Margins that must be at least zero, then those that must be zero.
     margins: tuple[Floats, Floats] | None = None
     margin_slopes: tuple[Floats, Floats] | None = None
+    residuals: Floats | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """Tells the scheduler of an answer too bulky to send or to store."""
+        return sum(part.nbytes for part in (self.gradient, self.residuals) if part is not None)
 
 
 class Refusal(Exception):
@@ -92,26 +100,20 @@ class Evaluator:
             value, gradient = _pair(problem.fun(x.copy(), *problem.args))
         elif wanted & VALUE:
             value = _finite(problem.fun(x.copy(), *problem.args))
-        limited = []
-        if wanted & CONSTRAINTS:
-            limited = [each.fun(x.copy(), *each.args) for each in problem.conditions]
-        return self._complete(wanted, x, value, gradient, limited)
+        return self._complete(wanted, x, value, gradient, self._limited(wanted, x))
 
     def _read_block(self, wanted: int, points: Floats) -> list[Reading | Failure]:
         """As in SciPy's differential evolution, the functions get one point a column."""
         problem, count = self._problem, len(points)
         values: Any = [None] * count
         if wanted & VALUE:
-            values = _columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
-        blocks = [
-            _columns(each.fun(points.T.copy(), *each.args), count, f"constraint {index}")
-            for index, each in enumerate(problem.conditions if wanted & CONSTRAINTS else ())
-        ]
+            values = checked_columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
         readings = []
-        for index, (x, value) in enumerate(zip(points, values, strict=True)):
+        for x, value, limited in zip(
+            points, values, self._limited_block(wanted, points), strict=True
+        ):
             try:
                 clean = None if value is None else _finite(value)
-                limited = [block[:, index] for block in blocks]
                 readings.append(self._complete(wanted, x, clean, None, limited))
             except Refusal as refusal:
                 readings.append(refusal.failure)
@@ -121,24 +123,40 @@ class Evaluator:
         self, wanted: int, x: Floats, value: float | None, gradient: Any, limited: list[Any]
     ) -> Reading | Failure:
         problem = self._problem
-        margins = self._margins(limited) if limited else None
-        slopes = self._margin_slopes(x, limited) if wanted & CONSTRAINT_SLOPES else None
+        margins, slopes = self._limits(wanted, x, limited)
         if wanted & GRADIENT:
             try:
                 if callable(problem.jac):
                     gradient = problem.jac(x.copy(), *problem.args)
-                gradient = _array(gradient, (self._size,), "jac")
+                gradient = checked_array(gradient, (self._size,), "jac")
             except (Exception, SystemExit) as error:
                 return failure_of(error)._replace(in_jac=True)
         else:
             gradient = None
         return Reading(math.nan if value is None else value, gradient, margins, slopes)
 
+    def _limited(self, wanted: int, x: Floats) -> list[Any]:
+        """Return what each constraint's function gives, if they are wanted."""
+        conditions = self._problem.conditions if wanted & CONSTRAINTS else ()
+        return [each.fun(x.copy(), *each.args) for each in conditions]
+
+    def _limited_block(self, wanted: int, points: Floats) -> list[list[Any]]:
+        count = len(points)
+        blocks = [
+            checked_columns(each.fun(points.T.copy(), *each.args), count, f"constraint {index}")
+            for index, each in enumerate(self._problem.conditions if wanted & CONSTRAINTS else ())
+        ]
+        return [[block[:, index] for block in blocks] for index in range(count)]
+
+    def _limits(self, wanted: int, x: Floats, limited: list[Any]) -> tuple[Any, Any]:
+        margins = self._margins(limited) if limited else None
+        return margins, self._margin_slopes(x, limited) if wanted & CONSTRAINT_SLOPES else None
+
     def _margins(self, limited: list[Any]) -> tuple[Floats, Floats]:
         parts = []
         for index, (each, values) in enumerate(zip(self._problem.conditions, limited, strict=True)):
             shape = each.lower.shape if len(each.lower) > 1 else (np.size(values),)
-            parts.append(each.margins(_array(values, shape, f"constraint {index}")))
+            parts.append(each.margins(checked_array(values, shape, f"constraint {index}")))
         return _joined(parts)
 
     def _margin_slopes(self, x: Floats, limited: list[Any]) -> tuple[Floats, Floats]:
@@ -146,7 +164,9 @@ class Evaluator:
         for index, (each, values) in enumerate(zip(self._problem.conditions, limited, strict=True)):
             assert each.jac is not None
             shape, what = (np.size(values), self._size), f"the jac of constraint {index}"
-            parts.append(each.margin_slopes(_array(each.jac(x.copy(), *each.args), shape, what)))
+            parts.append(
+                each.margin_slopes(checked_array(each.jac(x.copy(), *each.args), shape, what))
+            )
         return _joined(parts)
 
 
@@ -179,7 +199,7 @@ def _pair(output: Any) -> tuple[float, Any]:
     return _finite(output[0]), output[1]
 
 
-def _array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
+def checked_array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
     if output is None:
         raise Refusal(f"{what} returned None")
     array = dense(output)
@@ -192,7 +212,7 @@ def _array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
     return array
 
 
-def _columns(output: Any, count: int, what: str) -> Floats:
+def checked_columns(output: Any, count: int, what: str) -> Floats:
     array = np.array(output, dtype=float, ndmin=2)
     if array.ndim != 2 or array.shape[1] != count:
         raise Refusal(

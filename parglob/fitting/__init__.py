@@ -1,0 +1,1 @@
+"""Least-squares fits: their solvers, global searches, standard errors and tables of data."""

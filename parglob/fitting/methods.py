@@ -1,0 +1,126 @@
+"""The global methods that ``method="auto"`` stands for in a fit.
+
+Both are multistarts, since a least-squares solve is cheap and its basins are seldom round. They
+differ from the plain one in where they start.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.fitting.tasks import Venture
+from parglob.local.tally import Spot
+from parglob.search.state import SearchState
+from parglob.search.stopping import Counts
+from parglob.search.tasks import Descended
+
+
+class _Ventures:
+    """Proposes ventures without end, and keeps count of them for the stopping rule."""
+
+    #: How many ventures make one of the rule's trials.
+    _A_TRIAL = 1
+
+    def begin(self, search: SearchState) -> None:
+        self._search = search
+        self._turns = itertools.count()
+        self._ended = 0
+        self._counts = Counts()
+        self._best = search.best
+
+    def propose(self) -> Venture | None:
+        descend = self._search.descend(np.full(self._search.size, 0.5), step=0.1)
+        return descend and self._aim(Venture(descend, np.empty(0)), next(self._turns))
+
+    def absorb(self, task: Venture, result: Descended) -> None:
+        search, counts = self._search, self._counts
+        self._ended += 1
+        counts.trials = self._ended // self._A_TRIAL
+        counts.assigned += result.basin is not None
+        if len(search.catalogue) > counts.minima:
+            counts.minima, counts.last_new = len(search.catalogue), counts.trials
+        if search.improves_on(self._best):
+            self._best, counts.last_improved = search.best, counts.trials
+        search.apply_rule(counts)
+
+    def _aim(self, venture: Venture, turn: int) -> Venture:
+        raise NotImplementedError
+
+    def _draw(self, count: int, by_magnitude: bool) -> Floats:
+        """Return sampled points. Ranges of one sign may be covered evenly in the logarithm."""
+        space, points = self._search.problem.space, self._search.sample(count)
+        if not by_magnitude:
+            return points
+        x = space.to_user(points)
+        for place, column in zip(space.free, points.T, strict=True):
+            variable = space.variables[place]
+            if not variable.log and (variable.lower >= 0 or variable.upper <= 0):
+                near, far = sorted((variable.lower, variable.upper), key=abs)
+                x[:, place] = far * max(near / far, 1e-6 if near else 1e-3) ** (1 - column)
+        return space.snap(space.to_scaled(x))
+
+
+class Redraw(_Ventures):
+    """Starts afresh, or from the best fit with some of its parameters drawn again.
+
+    A poor fit often has most terms right and one lost, such as a peak beyond the data. That term's
+    parameters tend to be undetermined or on a bound, so those are the likeliest to be drawn again.
+    """
+
+    def _aim(self, venture: Venture, turn: int) -> Venture:
+        search, rng = self._search, self._search.rng
+        count = int(rng.choice([1, 2 * search.size, 8 * search.size]))
+        points = self._draw(count, by_magnitude=rng.random() < 0.6)
+        best = search.catalogue.best
+        if best is not None and turn % 2 and search.size > 1:
+            space, point = search.problem.space, best.spot.point
+            suspect = (point <= space.lower) | (point >= space.upper)
+            if best.basin.notes:
+                suspect[~space.integer] |= best.basin.notes["loose"]
+            redrawn = rng.random(search.size) < np.where(suspect, 0.7, 0.25)
+            redrawn[rng.integers(search.size)] |= not redrawn.any()
+            points = np.where(redrawn, points, point)
+        return venture._replace(candidates=points)
+
+
+class Tunnelling(_Ventures):
+    """Order-value optimization (Andreani, Martinez, Salvatierra and Yano, 2006).
+
+    With most residuals set aside there are very many minima. Poor starts are discarded, and each
+    new best minimum is left along a Lissajous curve in search of a lower point.
+    """
+
+    _A_TRIAL = 8
+    _CURVE_POINTS = 64
+
+    def _aim(self, venture: Venture, turn: int) -> Venture:
+        search = self._search
+        best = search.catalogue.best
+        if best is not None and turn % 8 == 7:
+            curve = self._curve(best.spot)
+            return venture._replace(candidates=curve, ceiling=best.spot.value * (1 - 1e-9))
+        if best is not None and turn % 8 == 3:
+            ceiling = best.spot.value * (1 - 1e-9)
+            return Venture(venture.descend, best.spot.point[np.newaxis], ceiling, consensus=True)
+        points = self._draw(int(search.rng.choice([1, 8])), by_magnitude=turn % 4 == 2)
+        return venture._replace(candidates=points, consensus=True)
+
+    def _curve(self, through: Spot) -> Floats:
+        rng = self._search.rng
+        # Lower points are likeliest near by, but the curve must also be followed far.
+        times = np.tan(np.pi * (rng.random(self._CURVE_POINTS) - 0.5)) * 10 ** rng.uniform(-3, 0)
+        turns = rng.choice([-1.0, 1.0], len(through.point))
+        return self._search.problem.space.snap(lissajous(through.point, times, turns))
+
+
+def lissajous(point: Floats, times: Floats, turns: Floats) -> Floats:
+    """Return points of a curve in the unit box that passes through ``point`` at time 0.
+
+    The frequencies are square roots of primes, which no whole numbers relate, so the curve comes
+    as close as one likes to every point. ``turns`` holds a sign for each axis.
+    """
+    primes = (n for n in itertools.count(2) if all(n % d for d in range(2, math.isqrt(n) + 1)))
+    frequencies = np.sqrt(list(itertools.islice(primes, len(point)))) * turns
+    return (1 + np.cos(np.outer(times, frequencies) + np.arccos(2 * point - 1))) / 2

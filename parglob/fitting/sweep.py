@@ -1,0 +1,98 @@
+"""Fit with each of several values of ``keep``, and choose the one that the data bear out best.
+
+The largest kept residual stays small up to the true count, and then jumps. But so few rows as
+there are parameters always fit exactly, and among many rows a few more fit well by luck. So each
+fit is scored by how often luck alone would give one as good (Moisan and Stival, 2004).
+"""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from parglob.fitting.problem import Fit
+from parglob.result import Result
+from parglob.running import Run
+from parglob.search.plan import Plan
+from parglob.search.run import run_search
+from parglob_workers import Pool
+
+#: Residuals below this share of an outlier's are taken as exact, so that rounding ranks no fits.
+_EXACT = 1e-10
+_COUNTED = ("nfev", "njev", "nlocal", "nfailed")
+
+
+def run_sweep(plan: Plan, counts: tuple[int, ...], pool: Pool) -> Result:
+    """The values share ``max_evals`` and ``max_time``. Each has a folder inside ``output``."""
+    problem, settings, started = plan.problem, plan.settings, time.monotonic()
+    assert isinstance(problem, Fit)
+    quiet = replace(settings, progress=False)
+    with Run(pool, quiet) as run:
+        run.claim(lambda: {"task": "a sweep over keep"})
+    results: dict[int, Result] = {}
+    # Downwards, because a pattern of p rows is also one of fewer, and so a start for them.
+    for left, keep in zip(range(len(counts), 0, -1), reversed(counts), strict=True):
+        own: dict[str, Any] = {"output": settings.output and settings.output / f"keep-{keep}"}
+        if settings.max_evals:
+            own["max_evals"] = settings.max_evals // len(counts)
+        if settings.max_time:
+            own["max_time"] = max((settings.max_time - time.monotonic() + started) / left, 1e-3)
+        earlier = [each for each in results.values() if math.isfinite(each.fun)][-1:]
+        own["seed"] = earlier[0].seed if earlier else settings.seed
+        starts = [*problem.starts, *(each.x for each in earlier)]
+        part = replace(problem, keep=keep, x0=starts or None)
+        results[keep] = run_search(
+            replace(plan, problem=part, settings=replace(settings, **own)), pool
+        )
+        if results[keep].details["stop"] == "callback":
+            break
+    result = _combined(dict(sorted(results.items())))
+    with Run(pool, quiet) as run:
+        run.publish(result)
+    return result
+
+
+def _combined(results: dict[int, Result]) -> Result:
+    luck = {keep: _log_chance(result) for keep, result in results.items()}
+    chosen, warnings = min(luck, key=luck.__getitem__), []
+    if luck[chosen] >= 0:
+        chosen = max(results)
+        warnings = [
+            f"No value of keep fits better than luck would, so the largest, {chosen}, is shown. "
+            "Try other values, or allow more evaluations."
+        ]
+    sweep = [
+        {
+            "keep": keep,
+            "x": result.x,
+            "fun": result.fun,
+            "largest_kept": result.details.get("largest_kept", math.nan),
+            "log10_chance": luck[keep],
+        }
+        for keep, result in results.items()
+    ]
+    best = results[chosen]
+    added = {"sweep": sweep, "warnings": [*best.details.get("warnings", ()), *warnings]}
+    totals: dict[str, Any] = {
+        name: sum(getattr(result, name) for result in results.values()) for name in _COUNTED
+    }
+    return replace(best, details={**best.details, **added}, **totals)
+
+
+def _log_chance(result: Result) -> float:
+    """Return log10 of the number of sets of as many outliers that would fit as closely by luck."""
+    details = result.details
+    if details.get("outliers") is None or details["degrees_of_freedom"] <= 0:
+        return math.inf
+    keep, spare = details["keep"], details["degrees_of_freedom"]
+    typical = details["typical_outlier"]
+    closeness = np.clip(details["largest_kept"] / typical, _EXACT, 1.0) if typical else 1.0
+    sets = _log_choices(keep + len(details["outliers"]), keep) + _log_choices(keep, spare)
+    return sets + spare * math.log10(closeness)
+
+
+def _log_choices(among: int, count: int) -> float:
+    ways = math.lgamma(among + 1) - math.lgamma(count + 1) - math.lgamma(among - count + 1)
+    return ways / math.log(10)
