@@ -12,12 +12,17 @@ if TYPE_CHECKING:
     from parglob.fitting.api import least_squares
     from parglob.loading import load
     from parglob.pool import Pool
+    from parglob.problem.command import Command
     from parglob.result import Minimum, Result
+    from parglob.scenarios.api import solve
+    from parglob.scenarios.solution import Solution
+    from parglob.scenarios.two_stage import TwoStage
     from parglob.search.api import find_minima, minimize
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Command",
     "Derivative",
     "EvaluationError",
     "InputError",
@@ -26,6 +31,8 @@ __all__ = [
     "ParglobError",
     "Pool",
     "Result",
+    "Solution",
+    "TwoStage",
     "find_minima",
     "gradient",
     "hessian",
@@ -35,14 +42,18 @@ __all__ = [
     "local",
     "minimize",
     "problems",
+    "solve",
 ]
 
 # Loaded on first use, because every MPI rank and worker process pays for what is imported here.
 _HOMES = {
+    "Command": "parglob.problem.command",
     "Derivative": "parglob.derivatives.result",
     "Minimum": "parglob.result",
     "Pool": "parglob.pool",
     "Result": "parglob.result",
+    "Solution": "parglob.scenarios.solution",
+    "TwoStage": "parglob.scenarios.two_stage",
     "find_minima": "parglob.search.api",
     "gradient": "parglob.derivatives.api",
     "hessian": "parglob.derivatives.api",
@@ -50,6 +61,7 @@ _HOMES = {
     "load": "parglob.loading",
     "least_squares": "parglob.fitting.api",
     "minimize": "parglob.search.api",
+    "solve": "parglob.scenarios.api",
 }
 
 

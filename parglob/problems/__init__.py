@@ -17,6 +17,7 @@ from parglob.problems.planar import (
 )
 from parglob.problems.rugged import langermann, levy3, levy5, liang, siam4
 from parglob.problems.scalable import ackley, griewank, rastrigin, shubert
+from parglob.problems.trim_loss import trim_loss
 
 # A job file's `builtin` may name anything here, so list only functions that return a problem.
 __all__ = [
@@ -46,4 +47,5 @@ __all__ = [
     "shubert",
     "siam4",
     "six_hump_camel",
+    "trim_loss",
 ]

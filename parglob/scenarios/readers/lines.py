@@ -1,0 +1,122 @@
+"""Open model files, and split those of the MPS family into numbered lines of fields."""
+
+import gzip
+import math
+import re
+import zlib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from parglob.errors import InputError
+from parglob.problem.text import decode, missing_file
+
+_GZIP_MARK = b"\x1f\x8b"
+_COMMENT_WITH_ODD_BYTES = re.compile(rb"^\*[^\r\n\0]*[\x80-\xff][^\r\n\0]*(?=[\r\n])", re.MULTILINE)
+#: Where the fields of the fixed format lie. Only there can a name hold a space.
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+
+
+def suffix_of(path: Path) -> str:
+    """Return the suffix in lower case, looking past ``.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def stem_of(path: Path) -> str:
+    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content, unpacked if it is in gzip format."""
+    try:
+        data = path.read_bytes()
+        return gzip.decompress(data) if data.startswith(_GZIP_MARK) else data
+    except FileNotFoundError:
+        raise missing_file(path) from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file: {error}. Copy it again.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+
+
+def read_plain(path: Path) -> str:
+    # Published instances have stray bytes in comments, which deserve no warning.
+    return decode(_COMMENT_WITH_ODD_BYTES.sub(b"*", read_bytes(path)), str(path))
+
+
+class Line(NamedTuple):
+    path: Path
+    number: int
+    fields: list[str]
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.number}: {message}")
+
+    def misshapen(self, expected: str) -> InputError:
+        return self.error(f"Expected {expected}, not {' '.join(self.fields)[:80]!r}.")
+
+    def value(self, text: str, *, finite: bool = True) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            try:  # As Fortran and word processors write numbers.
+                value = float(text.lower().replace("d", "e").replace("\N{MINUS SIGN}", "-"))
+            except ValueError:
+                value = math.nan
+        if math.isnan(value) or (finite and math.isinf(value)):
+            raise self.error(f"Expected a number such as 12.5 or 1e-6, not {text!r}.")
+        return value
+
+    def pairs(self, start: int) -> list[tuple[str, float]]:
+        """Return the names and numbers that alternate from field ``start`` on."""
+        rest = self.fields[start:]
+        if not rest or len(rest) % 2:
+            raise self.misshapen("a name, then one or two rows, each with a number")
+        return [(rest[at], self.value(rest[at + 1], finite=False)) for at in range(0, len(rest), 2)]
+
+
+class Section(NamedTuple):
+    name: str
+    header: Line
+    lines: list[Line]
+
+
+def sections(path: Path, known: Collection[str], *, fixed: bool = False) -> list[Section]:
+    """Return the sections up to ``ENDATA``, of which each must be ``known``."""
+    found: list[Section] = []
+    last = Line(path, 1, [])
+    for last, is_header in _lines(path, known, fixed):
+        name = last.fields[0].upper()
+        if name == "ENDATA":
+            return found
+        if is_header and name in known:
+            found.append(Section(name, last, []))
+        elif is_header or not found:
+            raise last.error(
+                f"The section {last.fields[0][:40]!r} is not supported. "
+                f"This file may have: {', '.join(known)}."
+            )
+        else:
+            found[-1].lines.append(last)
+    raise last.error("The file ends without ENDATA. It may have been cut short; copy it again.")
+
+
+def _lines(path: Path, known: Collection[str], fixed: bool) -> Iterator[tuple[Line, bool]]:
+    numbered = [
+        (number, text)
+        for number, text in enumerate(read_plain(path).split("\n"), 1)
+        if text.strip() and not text.lstrip().startswith("*")
+    ]
+    margins = [len(text) - len(text.lstrip()) for _, text in numbered]
+    # Headers stand out to the left, unless a free-format file indents nothing.
+    margin, is_flush = min(margins, default=0), len(set(margins)) == 1
+    for (number, text), indent in zip(numbered, margins, strict=True):
+        fields = text.split()
+        if is_flush:
+            is_header = len(fields) == 1 or (len(fields) == 2 and fields[0].upper() in known)
+            is_header &= fields[0].upper() not in ("MAX", "MIN", "MAXIMIZE", "MINIMIZE")
+        else:
+            is_header = indent == margin or (len(fields) == 1 and fields[0] in known)
+        if fixed and not is_header:
+            fields = [name for a, b in _FIXED_FIELDS if (name := text[a:b].strip())] or fields
+        yield Line(path, number, fields), is_header

@@ -1,0 +1,144 @@
+"""Nonlinear models, convex or not, by SCIP."""
+
+import math
+from functools import reduce
+from operator import mul
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import ExprCons, buildGenExprObj
+
+from parglob.arrays import Floats
+from parglob.scenarios.expressions import Expression
+from parglob.scenarios.model import HUGE, Model
+from parglob.scenarios.program import Box
+from parglob.scenarios.requests import (
+    FAILED,
+    LIMIT,
+    NO_SOLUTION,
+    SOLVED,
+    UNBOUNDED,
+    Accuracy,
+    Outcome,
+)
+from parglob.scenarios.subsolvers.contract import UNDECIDED, Subsolver, interruptibly
+
+_ENDINGS = {"optimal": SOLVED, "gaplimit": SOLVED, "timelimit": LIMIT, "userinterrupt": LIMIT}
+#: On an unbounded nonlinear model SCIP may stop just short of its infinity and call that optimal.
+_AS_GOOD_AS_UNBOUNDED = -HUGE / 100
+
+
+class Scip(Subsolver):
+    def __init__(self, model: Model, shared: int, *, whole: bool) -> None:
+        super().__init__(model, shared)
+        self._whole = whole
+        self._scip = scip = pyscipopt.Model()
+        scip.hideOutput()
+        scip.setParams({"misc/catchctrlc": False, "lp/threads": 1})
+        self._variables = [
+            scip.addVar(f"x{column}", "I" if integer else "C", _limit(lower), _limit(upper))
+            for column, (lower, upper, integer) in enumerate(
+                zip(model.lower.tolist(), model.upper.tolist(), model.integer, strict=True)
+            )
+        ]
+        self._add_rows()
+        # SCIP's objective is linear, so one more variable stands above the nonlinear terms.
+        self._ceiling: Any = 0.0
+        if model.terms:
+            self._ceiling = scip.addVar("ceiling", lb=None)
+            scip.addCons(self._translated(("+", *model.terms)) - self._ceiling <= 0)
+
+    def _add_rows(self) -> None:
+        model = self.model
+        order = np.argsort(model.rows, kind="stable")
+        ends = np.searchsorted(model.rows[order], np.arange(model.height + 1))
+        for row in range(model.height):
+            entries = order[ends[row] : ends[row + 1]]
+            body = self._linear(model.columns[entries], model.values[entries])
+            if row in model.nonlinear:
+                body = body + self._translated(model.nonlinear[row])
+            lower, upper = _limit(model.row_lower[row]), _limit(model.row_upper[row])
+            if lower is not None or upper is not None:
+                self._scip.addCons(ExprCons(body, lhs=lower, rhs=upper))
+
+    def _linear(self, columns: Any, values: Floats) -> Any:
+        pairs = zip(columns.tolist(), values.tolist(), strict=True)
+        return pyscipopt.quicksum(value * self._variables[at] for at, value in pairs if value)
+
+    def _translated(self, expression: Expression) -> Any:
+        """Return a general expression, because PySCIPOpt would multiply a polynomial out."""
+        if not isinstance(expression, tuple):
+            is_variable = isinstance(expression, int)
+            return buildGenExprObj(self._variables[int(expression)] if is_variable else expression)
+        name, operands = expression[0], [self._translated(each) for each in expression[1:]]
+        if name == "+":
+            while len(operands) > 1:  # In pairs, since each sum copies its operands' terms.
+                operands = [sum(operands[at : at + 2]) for at in range(0, len(operands), 2)]
+            return operands[0]
+        if name == "*":
+            return reduce(mul, operands)
+        if name == "/":
+            return operands[0] / operands[1]
+        if name == "^" and isinstance(expression[2], float):
+            return operands[0] ** expression[2]
+        if name == "^":
+            return pyscipopt.exp(operands[1] * pyscipopt.log(operands[0]))
+        return abs(operands[0]) if name == "abs" else getattr(pyscipopt, name)(operands[0])
+
+    def _optimise(
+        self,
+        box: Box,
+        cost: Floats | None,
+        cuts: tuple[Floats, Floats],
+        accuracy: Accuracy,
+        seconds: float,
+    ) -> Outcome:
+        scip, model = self._scip, self.model
+        for variable, lower, upper in zip(self._variables, *box, strict=False):
+            scip.chgVarLb(variable, None)  # So that the bounds never cross on the way.
+            scip.chgVarUb(variable, _limit(upper))
+            scip.chgVarLb(variable, _limit(lower))
+        if cost is None:
+            scip.setObjective(pyscipopt.Expr())
+        else:
+            scip.setObjective(
+                self._linear(np.arange(model.size), cost) + self._ceiling + model.offset
+            )
+        limits = {"gap": accuracy.relative, "absgap": accuracy.absolute, "time": min(seconds, HUGE)}
+        scip.setParams({f"limits/{name}": limit for name, limit in limits.items()})
+        added = [
+            scip.addCons(self._linear(np.arange(self.shared), row) >= least)
+            for row, least in zip(*cuts, strict=True)
+        ]
+        if self._whole:
+            interruptibly(scip.optimizeNogil, scip.interruptSolve)
+        else:
+            scip.optimize()
+        outcome = self._outcome()
+        scip.freeTransform()
+        for constraint in added:
+            scip.delCons(constraint)
+        return outcome
+
+    def _outcome(self) -> Outcome:
+        scip = self._scip
+        status = scip.getStatus()
+        if status == "infeasible":
+            return NO_SOLUTION
+        if status == "inforunbd":
+            return Outcome(UNDECIDED)
+        if status == "unbounded" or scip.getPrimalbound() <= _AS_GOOD_AS_UNBOUNDED:
+            return Outcome(UNBOUNDED)
+        if status not in _ENDINGS:
+            return Outcome(FAILED, note=f"SCIP ended with: {status}")
+        bound = scip.getDualbound() if scip.getDualbound() > -HUGE else -math.inf
+        if not scip.getNSols():
+            return Outcome(_ENDINGS[status], bound)
+        best, value = scip.getBestSol(), scip.getPrimalbound()
+        x = np.array([scip.getSolVal(best, variable) for variable in self._variables])
+        return Outcome(_ENDINGS[status], min(bound, value), value, x)
+
+
+def _limit(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
