@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from parglob.arrays import Floats, Indices
+from parglob.local.tally import Spot
 
 _CHUNK = 1 << 15
 
@@ -15,9 +16,13 @@ def critical_distance(samples: int, size: int, sigma: float) -> float:
     Rinnooy Kan and Timmer (1987) show that with this radius MLSL finds every minimum in the end.
     """
     samples = max(samples, 2)
-    log_volume = math.log(sigma * math.log(samples) / samples)
+    return ball_radius(sigma * math.log(samples) / samples, size)
+
+
+def ball_radius(volume: float, size: int) -> float:
+    # In logarithms, because the gamma function overflows beyond about 340 dimensions.
     log_unit_ball = size / 2 * math.log(math.pi) - math.lgamma(1 + size / 2)
-    return math.exp((log_volume - log_unit_ball) / size)
+    return math.exp((math.log(volume) - log_unit_ball) / size)
 
 
 def distances_to_better(points: Floats, asked: Indices, radius: float) -> Floats:
@@ -58,16 +63,24 @@ class Sample:
     def __len__(self) -> int:
         return len(self.values)
 
-    def extend(self, points: Floats, values: Floats, violations: Floats) -> None:
+    def extend(self, points: Floats, values: Floats, violations: Floats) -> Indices:
+        """Add points, and return their indices."""
         self.points = np.vstack([self.points, points])
         self.values = np.append(self.values, values)
         self.violations = np.append(self.violations, violations)
         self._linked_within = np.append(self._linked_within, np.full(len(values), np.inf))
+        return np.arange(len(self) - len(values), len(self))
+
+    def spot(self, index: int) -> Spot:
+        return Spot(self.points[index], float(self.values[index]), float(self.violations[index]))
 
     def best_share(self, share: float) -> Indices:
         """Return the indices of the best points, best first, without failed ones."""
         order = np.lexsort((self.values, self.violations))[: math.ceil(share * len(self))]
         return order[np.isfinite(self.values[order])]
+
+    def is_searched(self, indices: Indices) -> np.ndarray:
+        return self._linked_within[indices] == 0
 
     def unlinked(self, reduced: Indices, radius: float) -> Indices:
         """Return those of the ranked points that have no better one within ``radius``."""
@@ -77,5 +90,5 @@ class Sample:
             self._linked_within[reduced[asked]] = found
         return reduced[self._linked_within[reduced] > radius]
 
-    def link(self, index: int, distance: float) -> None:
+    def link(self, index: int | Indices, distance: float | Floats) -> None:
         self._linked_within[index] = distance

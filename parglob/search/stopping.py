@@ -38,6 +38,8 @@ class Counts:
     #: The number of trials at which a new minimum, and a new best value, was last found.
     last_new: int = 0
     last_improved: int = 0
+    #: Populations that have shrunk to one value.
+    collapses: int = 0
     #: The number of trials at which each minimum was found.
     found_at: list[int] = field(default_factory=list)
     #: Where each assigned trial led, if that is known, with minima numbered in the order found.
@@ -120,11 +122,12 @@ class Saturation:
 
     reason = "the count of minima stood still while the sample tripled"
     needs = Evidence.SPREAD
+    _FRUITLESS = 2000
 
     def is_met(self, counts: Counts) -> bool:
-        if counts.trials < 3 * _EARLIEST or not counts.minima:
-            return False
-        return 3 * counts.found_at[-1 - counts.minima // 200] <= counts.trials
+        if not counts.minima:
+            return counts.trials >= 3 * self._FRUITLESS
+        return counts.trials >= 3 * max(counts.found_at[-1 - counts.minima // 200], _EARLIEST)
 
 
 class _HalvedVariance:
@@ -224,6 +227,16 @@ class Stall:
         return counts.trials >= 4 * max(counts.last_improved, 10)
 
 
+class Collapse:
+    """Tigli's (2020) end for a population method."""
+
+    reason = "the population has collapsed onto one minimum"
+    needs = Evidence.NONE
+
+    def is_met(self, counts: Counts) -> bool:
+        return counts.collapses > 0
+
+
 class Never:
     reason = ""
     needs = Evidence.NONE
@@ -234,6 +247,7 @@ class Never:
 
 RULES: dict[str, Callable[[np.random.Generator], Rule]] = {
     "bayesian": lambda rng: Bayesian(),
+    "collapse": lambda rng: Collapse(),
     "double_box": DoubleBox,
     "equal_basin": lambda rng: EqualBasin(),
     "expected_minimizers": lambda rng: ExpectedMinimizers(),
@@ -245,6 +259,7 @@ RULES: dict[str, Callable[[np.random.Generator], Rule]] = {
 }
 
 _NEEDS = {
+    Evidence.NONE: "a population",
     Evidence.SPREAD: "a sample that is spread over the whole box",
     Evidence.CLUSTERED: "uniform points that are each assigned to a basin, as in method='mlsl'",
     Evidence.SEARCHED: "a local search from every uniform point, as in method='multistart'",
@@ -257,11 +272,13 @@ def check_rule(name: str, method_name: str, method: object, sampler: str) -> str
     if sampler == "normals" and evidence > Evidence.SPREAD:  # It avoids the known basins.
         evidence, source = Evidence.SPREAD, f"{source} with sampler 'normals'"
     needs = {each: make(np.random.default_rng(0)).needs for each, make in RULES.items()}
-    if needs[name] > evidence:
-        suited = ", ".join(each for each in RULES if needs[each] <= evidence)
+    suited = [each for each in RULES if needs[each] <= evidence]
+    if evidence > Evidence.NONE:  # A method that counts trials keeps no population.
+        suited.remove("collapse")
+    if name not in suited:
         raise InputError(
             f"The rule {name!r} does not hold for {source}: it needs {_NEEDS[needs[name]]}. "
-            f"Change the method, or choose stop from: {suited}.",
+            f"Change the method, or choose stop from: {', '.join(suited)}.",
             "stop",
         )
     return name

@@ -1,51 +1,64 @@
 """Multistart: a local search from every sampled point."""
 
-from collections import deque
+import math
+from collections import Counter, deque
 
 from parglob import checks
 from parglob.arrays import Floats
 from parglob.search.catalogue import Entry
+from parglob.search.rounds import note_ending, watchful
+from parglob.search.samplers import SumOfNormals
 from parglob.search.state import SearchState
-from parglob.search.stopping import Counts
+from parglob.search.stopping import Counts, Evidence, unseen_by_hits
 from parglob.search.tasks import Descend, Descended
 
 _DRAW = 64
 
 
 class Multistart:
-    """``starts`` limits the number of sampled starts."""
+    """``starts`` limits the sampled starts. With ``early_stop``, searches end in known bowls."""
 
-    def __init__(self, starts: int | None = None) -> None:
+    evidence = Evidence.SEARCHED
+
+    def __init__(self, starts: int | None = None, early_stop: bool = False) -> None:
         self._most = None if starts is None else checks.whole(starts, "options", "starts")
+        self._early_stop = checks.flag(early_stop, "options", "early_stop")
 
     def begin(self, search: SearchState) -> None:
         self._search = search
         self._points: deque[Floats] = deque()
         self._proposed = 0
         self._counts = Counts()
-        self._reached: set[Entry] = set()
+        #: The number of each minimum that a trial has reached.
+        self._reached: dict[Entry, int] = {}
         self._best = search.best
 
     def propose(self) -> Descend | None:
         if self._proposed == self._most:
             return None
         if not self._points:
-            self._points.extend(self._search.sample(min(self._most or _DRAW, 16 * _DRAW)))
+            learns = isinstance(self._search.sampler, SumOfNormals)
+            count = 1 if learns else min(self._most or _DRAW, 16 * _DRAW)
+            self._points.extend(self._search.sample(count))
         task = self._search.descend(self._points[0])
-        if task is not None:
-            self._points.popleft()
-            self._proposed += 1
-        return task
+        if task is None:
+            return None
+        self._points.popleft()
+        self._proposed += 1
+        return watchful(task, self._search) if self._early_stop else task
 
     def absorb(self, task: Descend, result: Descended) -> None:
         search, counts = self._search, self._counts
         counts.trials += 1
-        entry = search.catalogue.last_hit if result.basin else None
+        entry = note_ending(search, task.start, result)
         if entry is not None:
             counts.assigned += 1
-            if entry not in self._reached:
-                self._reached.add(entry)
-                counts.minima, counts.last_new = len(self._reached), counts.trials
+            counts.outcomes.append(self._reached.setdefault(entry, len(self._reached)))
+            counts.note_minima(len(self._reached))
         if search.improves_on(self._best):
             self._best, counts.last_improved = search.best, counts.trials
         search.apply_rule(counts)
+
+    def remaining(self) -> float:
+        hits = list(Counter(self._counts.outcomes).values())
+        return unseen_by_hits(hits) if hits else math.nan

@@ -1,0 +1,225 @@
+"""The loop of every method that samples in rounds and searches from some of the points.
+
+A method subclasses :class:`Rounds` and writes its start filter as ``explore``, a script that reads
+from top to bottom. A script is a generator: it yields each task as a place in the window comes
+free, and None while it has to wait. Rounds grow geometrically, so that a filter may look at the
+whole sample in each and still cost N log N in all.
+"""
+
+import bisect
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from parglob import checks
+from parglob.arrays import Floats, Indices
+from parglob.search.catalogue import Entry
+from parglob.search.linkage import Sample
+from parglob.search.samplers import SumOfNormals
+from parglob.search.state import SearchState
+from parglob.search.stopping import Counts, Evidence, unseen_by_decline
+from parglob.search.tasks import Descend, Descended
+
+T = TypeVar("T")
+Script = Generator[Any, None, T]
+
+_LARGEST_BLOCK = 1024
+
+
+class _Batch:
+    """Points on their way through tasks, which ``make`` builds from the rows in a slice."""
+
+    def __init__(self, count: int, make: Callable[[slice], Any], window: int) -> None:
+        self._count, self._make = count, make
+        # Early blocks are small, so that a target or a broken model is noticed soon.
+        self._block = max(min(count // max(window, 16), _LARGEST_BLOCK), 1)
+        self._sent = 0
+        self.results: list[Any] = []
+
+    @property
+    def is_in(self) -> bool:
+        return self._sent == self._count and all(each is not None for each in self.results)
+
+    def next_task(self) -> tuple[Any, Callable[[Any], None]] | None:
+        """Return a task and what to do with its result, if there is work and room for it."""
+        rows = slice(self._sent, min(self._sent + self._block, self._count))
+        task = self._make(rows) if rows.start < rows.stop else None
+        if task is None:
+            return None
+        self._sent += len(task.points)
+        self.results.append(None)
+        return task, partial(self.results.__setitem__, len(self.results) - 1)
+
+    def joined(self, name: str) -> Floats:
+        return np.concatenate([getattr(result, name) for result in self.results])
+
+
+class Rounds:
+    """``samples`` is the size of the first round. With ``early_stop``, searches end in known bowls."""
+
+    evidence = Evidence.SPREAD
+    #: The first round's points a variable, and each later round's size as a share of the sample.
+    first_round, growth = 256, 0.5
+
+    def __init__(self, samples: int | None = None, early_stop: bool = False) -> None:
+        self._first = None if samples is None else checks.whole(samples, "options", "samples")
+        self._early_stop = checks.flag(early_stop, "options", "early_stop")
+
+    def explore(self, fresh: Indices) -> Script[None]:
+        """Search from whichever points deserve it, now that the ``fresh`` ones are in the sample."""
+        raise NotImplementedError
+
+    def count_trials(self) -> int:
+        return self.drawn
+
+    def draw(self, count: int) -> Floats:
+        return self.search.sample(count)
+
+    def round_size(self) -> int:
+        free = self.search.budget.free
+        if not self.drawn and self._first:
+            return min(self._first, free)
+        wanted = max(int(self.growth * self.drawn), 1)
+        if not self.drawn:
+            wanted = self.first_round * self.search.size
+        # Leave most of a tight budget to the searches.
+        return max(min(wanted, free // 4), min(free, 8))
+
+    def begin(self, search: SearchState) -> None:
+        self.search = search
+        self.sample = Sample(search.size)
+        #: How many points of the sample came from the sampler.
+        self.drawn = 0
+        self._counts = Counts()
+        self._next_round: tuple[Floats, _Batch] | None = None
+        #: By the id of each task under way: what to do with its result.
+        self._handlers: dict[int, Callable[[Any], None]] = {}
+        self._searching = 0
+        #: The evaluations made by the time that each minimum was found.
+        self._found_after: list[int] = []
+        self._script = self._run()
+
+    def propose(self) -> Any | None:
+        return None if self.search.rule_met else next(self._script)
+
+    def absorb(self, task: Any, result: Any) -> None:
+        self._handlers.pop(id(task))(result)
+
+    def remaining(self) -> float:
+        if not self._found_after:
+            return np.nan
+        early = bisect.bisect(self._found_after, self.search.tally.nfev // 2)
+        return unseen_by_decline(early, len(self._found_after) - early)
+
+    # The steps of a script.
+
+    def evaluate(self, points: Floats) -> Script[tuple[Floats, Floats]]:
+        """Return the values and violations at the points, without adding them to the sample."""
+        if not len(points):
+            return np.empty(0), np.empty(0)
+        batch = yield from self.carry_out(len(points), self._evaluating(points))
+        return batch.joined("values"), batch.joined("violations")
+
+    def carry_out(self, count: int, make: Callable[[slice], Any]) -> Script[_Batch]:
+        batch = _Batch(count, make, self.search.window)
+        while not batch.is_in:
+            yield self._feed(batch) or self._sample_ahead(spare=8)
+        return batch
+
+    def descend(
+        self, start: Floats, step: float, then: Callable[[Entry | None], None] = lambda entry: None
+    ) -> Script[None]:
+        """Start a search. ``then`` is later told the minimum that it reached, if any."""
+        while (task := self.search.descend(start, step)) is None:
+            yield None
+        yield self.start(self.prepare(task), partial(self._note_search, start, then))
+
+    def prepare(self, task: Descend) -> Descend:
+        return watchful(task, self.search) if self._early_stop else task
+
+    def start(self, task: T, then: Callable[[Any], None]) -> T:
+        """Return a search of any kind, for the script to yield. :meth:`wait` waits for it."""
+
+        def finish(result: Any) -> None:
+            self._searching -= 1
+            new = len(self.search.catalogue) - len(self._found_after)
+            self._found_after += [self.search.tally.nfev] * new
+            then(result)
+
+        self._searching += 1
+        self._handlers[id(task)] = finish
+        return task
+
+    def wait(self, spare: int = 8) -> Script[None]:
+        """Wait until every search has ended."""
+        while self._searching:
+            yield self._sample_ahead(spare)
+
+    def _run(self) -> Script[None]:
+        search, counts, best = self.search, self._counts, self.search.best
+        while True:
+            while self._next_round is None or not self._next_round[1].is_in:
+                task = self._next_block()
+                yield task
+            (points, batch), self._next_round = self._next_round, None
+            self.drawn += len(points)
+            fresh = self.sample.extend(points, batch.joined("values"), batch.joined("violations"))
+            counts.trials = counts.assigned = self.count_trials()
+            yield from self.explore(fresh)
+            yield from self.wait(spare=0)
+            counts.note_minima(len(search.catalogue))
+            if search.improves_on(best):
+                best, counts.last_improved = search.best, counts.trials
+            search.apply_rule(counts)
+            while search.rule_met:
+                yield None
+
+    def _note_search(
+        self, start: Floats, then: Callable[[Entry | None], None], result: Descended
+    ) -> None:
+        then(note_ending(self.search, start, result))
+
+    def _sample_ahead(self, spare: int) -> Any | None:
+        """Keep workers busy with the next round, if the budget holds ``spare`` rounds like it."""
+        if self._next_round is None:
+            counts = replace(self._counts, found_at=self._counts.found_at.copy())
+            counts.note_minima(len(self.search.catalogue))
+            too_tight = self.search.budget.free < spare * self.round_size()
+            if too_tight or self.search.rule.is_met(counts):  # It would be wasted.
+                return None
+        return self._next_block()
+
+    def _next_block(self) -> Any | None:
+        if self._next_round is None:
+            if not self.search.budget.free:
+                return None
+            points = self.draw(self.round_size())
+            batch = _Batch(len(points), self._evaluating(points), self.search.window)
+            self._next_round = points, batch
+        return self._feed(self._next_round[1])
+
+    def _evaluating(self, points: Floats) -> Callable[[slice], Any]:
+        return lambda rows: self.search.evaluate(points[rows])
+
+    def _feed(self, batch: _Batch) -> Any | None:
+        if (order := batch.next_task()) is None:
+            return None
+        task, self._handlers[id(order[0])] = order
+        return task
+
+
+def watchful(task: Descend, search: SearchState) -> Descend:
+    """Return the search with the bowls of the minima near its start, so that it can end early."""
+    nearby = search.catalogue.nearest(task.start, min(2 * search.size + 2, 12))
+    return task._replace(bowls=tuple(each.basin.bowl for each in nearby if each.basin.bowl))
+
+
+def note_ending(search: SearchState, start: Floats, result: Descended) -> Entry | None:
+    """Return the minimum of the search just absorbed, and tell a sampler that learns."""
+    entry = search.catalogue.last_hit if result.basin else None
+    if entry is not None and isinstance(search.sampler, SumOfNormals):
+        search.sampler.learn(start, entry)
+    return entry
