@@ -58,7 +58,7 @@ class View:
         start, axes = self._leg.start, self._probe.axes
         shift = y * self._leg.step
         if len(axes) < len(start):
-            shift = np.bincount(axes, shift, len(start))
+            shift = np.bincount(axes, shift, len(start)).astype(float)
         return self._probe.space.clip(start + shift)
 
     def fun(self, y: Floats) -> float:

@@ -42,6 +42,7 @@ class _Attempt:
             window=terms.window,
             sampler=plan.sampler,
             rule=plan.rule,
+            solver=plan.solver,
         )
         resuming.inherit(self._state, terms)
         ask = outcome.ask_callback(callback, self.so_far) if callback else lambda: False

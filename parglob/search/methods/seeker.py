@@ -1,0 +1,154 @@
+"""What the methods that seek the best minimum share: their pace, their stop and their polish.
+
+A subclass explores for ever. Its best point is confirmed as a minimum when it has stood for as long
+as it took to find, when the rule is about to end the run, and with evaluations held back from the
+end of the budget.
+"""
+
+import bisect
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+from parglob.local.contract import Basin
+from parglob.local.tally import Spot
+from parglob.search.methods.slides import Slide
+from parglob.search.methods.strands import Loom, Strand, prove, together
+from parglob.search.state import SearchState
+from parglob.search.stopping import Counts
+
+#: A run's window is this many times its workers, unless the user sets it.
+_WINDOW_A_WORKER = 8
+#: However many workers there are, the budget is spread over at least this many waves.
+_FEWEST_WAVES = 60
+#: The stall rule waits for at least this many trials.
+_FEWEST_TRIALS = 40
+_RUNNERS_UP = 8
+#: Searches that end this close together, in scaled coordinates, need only one proof.
+_SAME_END = 1e-2
+
+
+class Seeker(ABC):
+    #: The stall rule ends no run in fewer evaluations a variable than this.
+    least_effort = 500
+
+    @abstractmethod
+    def explore(self) -> Strand[None]:
+        """Search without end."""
+
+    def begin(self, search: SearchState) -> None:
+        self.search = search
+        self.counts = Counts()
+        workers = math.ceil(search.window / _WINDOW_A_WORKER)
+        #: How many evaluations can usefully be under way at once.
+        self.width = max(min(workers, search.budget.limit // _FEWEST_WAVES), 1)
+        self._exploring, self._polishing = Loom(search, self.width), Loom(search, self.width)
+        self._begun = False
+        self._leader: Spot | None = None
+        self._led_since = 0
+        #: The best point when the last proof ended, and what that proof was allowed.
+        self._tried: tuple[Spot | None, int] = None, 0
+        self._looked_at_leader = False
+        #: Where the best slides ended, best first, and those that have had their turn at a proof.
+        self._ends: list[Spot] = []
+        self._proved: list[Spot] = []
+
+    @property
+    def left(self) -> int:
+        """The evaluations that remain for exploring."""
+        return self.search.budget.limit - self.search.budget.spent - self._reserve
+
+    def propose(self) -> Any | None:
+        if not self._begun:  # Not before, so that a search from x0 can have ended.
+            self._begun = True
+            self._exploring.start(self.explore())
+        search, polishing, free = self.search, self._polishing, self.search.budget.free
+        if polishing.is_busy or polishing.has_orders:
+            return polishing.propose(free)
+        room, stopping = free - self._reserve, search.rule.is_met(self.counts)
+        if stopping or room <= 0:
+            if self._exploring.is_busy or free < search.budget.limit - search.budget.spent:
+                return None
+            room = free
+            if self._start_polish(min(free, self._ample // self.width + self._proof)):
+                return polishing.propose(free)
+            search.apply_rule(self.counts)
+        elif not self._looked_at_leader and search.budget.spent > self._time_to_look:
+            self._looked_at_leader = True
+            most = max(self._proof, min(search.budget.spent // 10, self._ample) // self.width)
+            if self._start_polish(min(room, most)):
+                return polishing.propose(free)
+        return None if search.rule_met else self._exploring.propose(room)
+
+    def absorb(self, task: Any, result: Any) -> None:
+        search, counts = self.search, self.counts
+        if isinstance(task, Slide) and not result.end.violation and result.basin is None:
+            self._note_end(result.end)
+        effort = max(self.least_effort * (search.size + 1), self.least_effort // 2 * self.width)
+        counts.trials = _FEWEST_TRIALS * search.budget.spent // effort
+        if search.improves_on(self._leader):
+            self._leader, self._led_since = search.best, search.budget.spent
+            counts.last_improved, self._looked_at_leader = counts.trials, False
+        (self._polishing if self._polishing.owns(task) else self._exploring).absorb(task, result)
+
+    @property
+    def _proof(self) -> int:
+        """About what it costs to reach and confirm a smooth minimum from close by."""
+        size = self.search.size
+        return min(size, 30) * size // 2 + 8 * size + 8
+
+    @property
+    def _ample(self) -> int:
+        return 1000 * (self.search.size + 1)
+
+    @property
+    def _reserve(self) -> int:
+        limit = self.search.budget.limit
+        return max(min(self._proof, limit // 6), min(limit // 20, self._ample) // self.width)
+
+    @property
+    def _time_to_look(self) -> int:
+        return 2 * self._led_since + 10 * self._proof * self.width**0.5
+
+    def _start_polish(self, most: int) -> bool:
+        """Begin to confirm the best point, unless that is done or has failed with as much."""
+        best, (tried, allowed) = self.search.best, self._tried
+        if best is None or not most or (best is tried and most <= 2 * allowed):
+            return False
+        self._polishing.start(self._polish(best, most))
+        return self._polishing.has_orders
+
+    def _polish(self, best: Spot, most: int) -> Strand[None]:
+        search = self.search
+        if not self._is_listed(best):
+            settled = bool(self._ends) and math.dist(self._ends[0].point, best.point) < 1e-6
+            yield from prove(best.point, settled, most)
+        if min(search.budget.spent, search.budget.limit) > 50 * self._proof:
+            yield from together(self._runners_up())
+        self._tried = search.best, most
+
+    def _runners_up(self) -> list[Strand[Spot]]:
+        """Return proofs of other good minima, which together cost a small share of the run."""
+        budget, most = self.search.budget, 3 * self._proof
+        count = min(budget.spent // 10, budget.free - self._reserve) // most
+        chosen = [
+            end
+            for end in self._ends
+            if not any(math.dist(end.point, each.point) < _SAME_END for each in self._proved)
+            and not self._is_listed(end)
+        ][: max(count, 0)]
+        self._proved += chosen
+        return [prove(end.point, False, most) for end in chosen]
+
+    def _is_listed(self, spot: Spot) -> bool:
+        return not spot.violation and bool(self.search.catalogue.match(spot, Basin(flat=True)))
+
+    def _note_end(self, end: Spot) -> None:
+        ends = self._ends
+        if len(ends) > _RUNNERS_UP and end.value >= ends[-1].value:
+            return
+        near = [each for each in ends if math.dist(each.point, end.point) < _SAME_END]
+        if all(end.value < each.value for each in near):
+            ends[:] = [each for each in ends if not any(each is other for other in near)]
+            bisect.insort(ends, end, key=lambda spot: spot.value)
+            del ends[1 + _RUNNERS_UP :]
