@@ -1,20 +1,21 @@
 """Shared memory that outlives a runner: what it was doing, and the calls it had finished."""
 
-import enum
 import mmap
 import os
 import struct
 import tempfile
 from collections.abc import Iterator
 
-_ENTRY = struct.Struct("<QQ")
+_ENTRY = struct.Struct("<qQ")
 _LENGTH = struct.Struct("<Q")
 _STATE_BYTES = 64
 #: Calls beyond this are not recorded, and are made again after a crash. Unused pages cost nothing.
 _CALL_BYTES = 64 << 20
 
 
-class Field(enum.IntEnum):
+class Field:
+    """Places in the shared state. Plain integers, which are quicker than an enum."""
+
     RUNNER_PID = 0
     #: Batches with tickets up to this one are cancelled.
     CANCELLED_UP_TO = 1

@@ -80,6 +80,7 @@ class Pool:
         """Start the workers present now, and wait until each has imported ``modules``."""
         with self.running(Program(_import_all), StopSwitch()) as backend:
             awaited = {backend.send(worker, modules) for worker in backend.workers()}
+            _import_all(modules)  # The coordinator needs them too, when it steps a task itself.
             while awaited:
                 awaited -= {reply.ticket for reply in backend.receive(0.2)}
 
@@ -99,7 +100,7 @@ class Pool:
                 backend.end()
 
 
-def _import_all(modules: tuple[str, ...], guard: Guard) -> None:
+def _import_all(modules: tuple[str, ...], guard: Guard | None = None) -> None:
     for module in modules:
         importlib.import_module(module)
 

@@ -1,7 +1,6 @@
 """The process that runs the user's code: load a program, answer its batches, record each call."""
 
 import contextlib
-import hashlib
 import pickle
 import sys
 import time
@@ -43,8 +42,8 @@ class RecordingGuard:
 
     def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
         state = self._ledger.state
-        key = int.from_bytes(hashlib.blake2b(pickle.dumps(argument), digest_size=7).digest())
-        if self._earlier.get(key):
+        key = hash(pickle.dumps(argument))  # Runners are forks of one process, so hashes agree.
+        if key in self._earlier and self._earlier[key]:
             return self._earlier[key].popleft()
         if state[Field.CANCELLED_UP_TO] >= self._ticket:
             raise Cancelled
