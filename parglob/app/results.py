@@ -14,10 +14,13 @@ from parglob.result import Result, to_plain
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_results(folder: Path, result: Result) -> None:
-    """Write ``result.json`` and ``minima.csv``. A reader never sees half of either."""
+def write_results(folder: Path, result: Any) -> None:
+    """Write ``result.json``, and ``minima.csv`` and ``best.xyz`` if they apply, each whole."""
     write_atomically(folder / "result.json", as_json(result))
-    write_atomically(folder / "minima.csv", _minima_table(result))
+    if hasattr(result, "minima"):
+        write_atomically(folder / "minima.csv", _minima_table(result))
+    if xyz := getattr(result, "details", {}).get("xyz"):
+        write_atomically(folder / "best.xyz", xyz)
 
 
 def as_json(result: Any) -> str:

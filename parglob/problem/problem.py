@@ -14,7 +14,8 @@ from parglob.problem.space import Space
 from parglob.problem.variables import Variable, read_variables
 
 if TYPE_CHECKING:
-    from parglob.local.contract import Solver
+    from parglob.local.contract import Ending, Solver
+    from parglob.local.probe import Asking, Probe
     from parglob.result import Result
 
 
@@ -122,6 +123,11 @@ class Problem:
         from parglob.problem.evaluation import Evaluator
 
         return Evaluator(self)
+
+    def conclude(self, probe: "Probe", ending: "Ending") -> "Asking[Ending]":
+        """Return a confirmed minimum with any notes of the problem's own. It may evaluate."""
+        yield from ()
+        return ending
 
     def annotate(self, result: "Result") -> "Result":
         """Return a final result with whatever the problem can add to its ``details``."""

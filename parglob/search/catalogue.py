@@ -68,6 +68,8 @@ class Catalogue:
             elif basin.features is None:
                 self._isolated.add(entry)
         entry.hits += hits
+        if basin.notes and (spot.value < entry.spot.value or not entry.basin.notes):
+            entry.basin = entry.basin._replace(notes=basin.notes)
         if spot.value < entry.spot.value:
             entry.spot = spot
         if self.best is None or spot.value < self.best.spot.value:
@@ -81,8 +83,9 @@ class Catalogue:
         basin = self._with_features(spot, basin)
         if basin.features is not None:
             reach = basin.slack + _EQUAL_VALUES * max(abs(spot.value), 1.0)
-            level = self._described.near(spot.value, reach)
-            return next((each for each in level if self._is_copy(each, spot, basin, reach)), None)
+            for entry in self._described.near(spot.value, reach):
+                if self._is_copy(entry, spot, basin, reach):
+                    return entry
         level = self._flats.near(spot.value, basin.slack)
         return next((flat for flat in level if _shares_valley(flat, spot, basin)), None)
 

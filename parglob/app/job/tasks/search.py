@@ -36,9 +36,10 @@ class SearchKeys(JobKeys):
     integrality: list[bool] | bool | None = None
     maximize: bool | None = None
     vectorized: bool | None = None
+    features: str | None = None
 
     method: str | None = None
-    local: str | None = None
+    local: str | list[str] | None = None
     sampler: str | None = None
     options: Options | None = None
 
@@ -101,10 +102,14 @@ def python_keywords(fun: Any, written: dict[str, Any]) -> dict[str, Any]:
         keywords["x0"] = starts_in_order(keywords["x0"], [each.name for each in variables])
     if isinstance(keywords.get("args"), list):
         keywords["args"] = tuple(keywords["args"])
-    for name in ("jac", "method", "local", "callback"):
-        value = keywords.get(name)
-        if isinstance(value, str) and (name == "callback" or ":" in value or ".py" in value):
-            keywords[name] = load_reference(value, name)
+    for name in sorted(keywords.keys() & {"jac", "method", "local"}):
+        keywords[name] = _name_or_reference(keywords[name], name)
+    for name in sorted(keywords.keys() & {"callback", "features"}):
+        keywords[name] = load_reference(keywords[name], name)
+    if isinstance(move := keywords.get("options", {}).get("move"), str):
+        keywords["options"] = keywords["options"] | {
+            "move": load_reference(move, "options", "move")
+        }
     if "constraints" in keywords:
         given = keywords["constraints"]
         keywords["constraints"] = [
@@ -112,6 +117,13 @@ def python_keywords(fun: Any, written: dict[str, Any]) -> dict[str, Any]:
             for index, each in enumerate(given if isinstance(given, list) else [given])
         ]
     return keywords
+
+
+def _name_or_reference(value: Any, key: str) -> Any:
+    if isinstance(value, list):
+        return [_name_or_reference(each, key) for each in value]
+    is_reference = isinstance(value, str) and (":" in value or ".py" in value)
+    return load_reference(value, key) if is_reference else value
 
 
 def _constraint(given: str | dict[str, Any], variables: tuple[Variable, ...], index: int) -> Any:
