@@ -50,10 +50,6 @@ class Fitting:
     #: The values of ``keep`` to try, if there are several.
     sweep: tuple[int, ...] = ()
 
-    @property
-    def problem(self) -> Problem:
-        return self.plan.problem
-
     def run(self) -> Result:
         return collectively(self.plan.settings.workers, self.carry_out)
 

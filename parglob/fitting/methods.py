@@ -4,14 +4,16 @@ Both are multistarts, since a least-squares solve is cheap and its basins are se
 differ from the plain one in where they start.
 """
 
+import heapq
 import itertools
 import math
 
 import numpy as np
 
-from parglob.arrays import Floats
+from parglob.arrays import Floats, Mask
 from parglob.fitting.tasks import Venture
 from parglob.local.tally import Spot
+from parglob.search.catalogue import Entry
 from parglob.search.state import SearchState
 from parglob.search.stopping import Counts
 from parglob.search.tasks import Descended
@@ -63,26 +65,52 @@ class _Ventures:
 
 
 class Redraw(_Ventures):
-    """Starts afresh, or from the best fit with some of its parameters drawn again.
+    """Starts afresh, or from a good fit with some of its parameters changed.
 
     A poor fit often has most terms right and one lost, such as a peak beyond the data. That term's
     parameters tend to be undetermined or on a bound, so those are the likeliest to be drawn again.
+    Or two like terms have each other's places, which an exchange of two parameters mends.
     """
+
+    _PARENTS = 8
 
     def _aim(self, venture: Venture, turn: int) -> Venture:
         search, rng = self._search, self._search.rng
         count = int(rng.choice([1, 2 * search.size, 8 * search.size]))
         points = self._draw(count, by_magnitude=rng.random() < 0.6)
-        best = search.catalogue.best
-        if best is not None and turn % 2 and search.size > 1:
-            space, point = search.problem.space, best.spot.point
-            suspect = (point <= space.lower) | (point >= space.upper)
-            if best.basin.notes:
-                suspect[~space.integer] |= best.basin.notes["loose"]
-            redrawn = rng.random(search.size) < np.where(suspect, 0.7, 0.25)
-            redrawn[rng.integers(search.size)] |= not redrawn.any()
-            points = np.where(redrawn, points, point)
+        if search.catalogue.best is not None and turn % 3 and search.size > 1:
+            entries = search.catalogue.entries
+            ranked = heapq.nsmallest(self._PARENTS, entries, key=lambda entry: entry.spot.value)
+            parent = ranked[min(rng.geometric(0.5), len(ranked)) - 1]
+            exchanged = self._exchanged(parent) if rng.random() < 0.3 else None
+            points = self._redrawn(parent, points) if exchanged is None else exchanged
         return venture._replace(candidates=points)
+
+    def _suspects(self, parent: Entry) -> Mask:
+        space, point = self._search.problem.space, parent.spot.point
+        suspects = (point <= space.lower) | (point >= space.upper)
+        if parent.basin.notes:
+            suspects[~space.integer] |= parent.basin.notes["loose"]
+        return suspects
+
+    def _redrawn(self, parent: Entry, points: Floats) -> Floats:
+        rng, size = self._search.rng, self._search.size
+        redrawn = rng.random(size) < np.where(self._suspects(parent), 0.7, 0.25)
+        redrawn[rng.integers(size)] |= not redrawn.any()
+        return np.where(redrawn, points, parent.spot.point)
+
+    def _exchanged(self, parent: Entry) -> Floats | None:
+        """Return the parent with two parameters exchanged, if any fit in each other's ranges."""
+        space, rng = self._search.problem.space, self._search.rng
+        x = space.to_user(parent.spot.point)
+        lower, upper = space.to_user(np.array([space.lower, space.upper]))
+        fits = (lower[:, np.newaxis] < x) & (x < upper[:, np.newaxis])
+        pairs = np.argwhere(np.triu(fits & fits.T, 1))
+        if not len(pairs):
+            return None
+        pair = pairs[rng.integers(len(pairs))]
+        x[pair] = x[pair[::-1]]
+        return space.snap(space.to_scaled(x[np.newaxis]))
 
 
 class Tunnelling(_Ventures):

@@ -11,6 +11,7 @@ from parglob.fitting.methods import Redraw, Tunnelling
 from parglob.fitting.solver import FitSolver, Newton
 from parglob.fitting.statistics import with_statistics
 from parglob.fitting.survey import survey
+from parglob.fitting.table_model import TableModel
 from parglob.local.contract import Ending, Solver
 from parglob.local.probe import Asking, Probe
 from parglob.problem.problem import Problem
@@ -63,7 +64,10 @@ class Fit(Problem):
 
     def annotate(self, result: Result) -> Result:
         result = with_statistics(self, result)
-        if hasattr(self.fun, "excerpt"):
-            table = self.fun.excerpt(result.x, result.details.get("outliers"))
-            result = replace(result, details={**result.details, "table": table})
+        if isinstance(self.fun, TableModel):
+            added = {
+                "table": self.fun.excerpt(result.x, result.details.get("outliers")),
+                "warnings": [*result.details["warnings"], *self.fun.table.remarks],
+            }
+            result = replace(result, details={**result.details, **added})
         return result

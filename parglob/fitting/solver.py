@@ -8,7 +8,6 @@ A Jacobian costs n evaluations and a trial one, so each Jacobian is used to the 
 went well is lengthened, and one that went badly is bent to follow the valley.
 """
 
-import os
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -30,7 +29,6 @@ Newton = Literal["differences", "secant"] | None
 _MOST_ITERATIONS = 2000
 #: A relative fall below the first is slow. Below the second, forward differences are too rough.
 _SLOW, _NEARLY_THERE = 0.2, 1e-7
-SC = os.environ.get("SC", "rel")
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,6 @@ class _Solve:
         self._term = np.zeros((len(probe.axes),) * 2)
         self._wants_newton = False
         self._radius = 1.0
-        self._big = 0
 
     def run(self, leg: Leg) -> Asking[Spot]:
         lineariser, self.end, self._radius = self.lineariser, None, leg.step
@@ -155,16 +152,8 @@ class _Solve:
                 self._term = yield from second_order.by_differences(lineariser, linear)
             factor, target = with_curvature(factor, target, self._term)
         place = point[self._axes]
-        mag = lineariser.magnitudes(point)
-        if SC == "unit":
-            scales = np.ones(len(place))
-        elif SC == "grow":
-            scales = np.minimum(np.maximum(mag, 1), lineariser.upper - lineariser.lower)
-        elif SC == "rel":
-            scales = np.minimum(np.maximum(mag, 0.1), lineariser.upper - lineariser.lower)
-        else:
-            self._big = np.maximum(self._big, np.linalg.norm(linear.factor, axis=0) + 1e-100)
-            scales = np.linalg.norm(self._big * np.maximum(mag, 0.01)) / self._big
+        # Steps are relative to each parameter's size, or to its range or start if it is small.
+        scales = np.clip(lineariser.magnitudes(point), 0.5, lineariser.upper - lineariser.lower)
         model = Model(factor, target, scales, lineariser.lower - place, lineariser.upper - place)
         blur, best = linear.blur(linear.rounding), None
         while True:

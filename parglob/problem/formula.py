@@ -89,8 +89,13 @@ class Formula:
         self.used = frozenset(builder.used)
 
     def __call__(self, values: Any) -> Any:
-        if not isinstance(values, np.ndarray) or values.dtype != float:
+        if not isinstance(values, np.ndarray) or values.dtype not in (float, complex):
             values = np.array(np.broadcast_arrays(*values), dtype=float)
+        with np.errstate(all="ignore"):
+            return self._term(values)
+
+    def of_each(self, values: list[Any]) -> Any:
+        """Evaluate on NumPy numbers and arrays as they are, without broadcasting them first."""
         with np.errstate(all="ignore"):
             return self._term(values)
 
@@ -104,7 +109,8 @@ class Formula:
         if isinstance(tree, ast.Compare):
             raise InputError(
                 "The formula is a comparison, not a value. Write the expression alone, without "
-                "'f =', and put conditions under constraints."
+                "'f =', and put conditions under constraints. To fit an equation, give "
+                "task: least_squares and data."
             )
         return builder.whole(tree)
 
@@ -146,6 +152,18 @@ class FormulaConstraint(Formula):
         return differences
 
 
+def names_in(text: str) -> list[str]:
+    """Return the names of a formula's variables and constants, in the order written."""
+    nodes = list(ast.walk(parse(text)))
+    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    for node in nodes:
+        match node:
+            case ast.Subscript(ast.Name() as name, ast.Constant(float(index))):
+                name.id += f"{index:g}"
+    names = [node for node in nodes if isinstance(node, ast.Name) and id(node) not in called]
+    return [node.id for node in sorted(names, key=lambda node: node.lineno)]
+
+
 class _Builder:
     """Turns a syntax tree into nested closures, and refuses every node that it does not know."""
 
@@ -159,7 +177,9 @@ class _Builder:
         """Return a term with a value for every point, even if it holds no variable."""
         term = self._term(tree, 0)
         return lambda values: (
-            term(values) if values.ndim == 1 else np.full(values.shape[1:], term(values))
+            term(values)
+            if type(values) is list or values.ndim == 1
+            else np.full(values.shape[1:], term(values))
         )
 
     def _term(self, node: ast.expr, depth: int) -> _Term:
