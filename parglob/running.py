@@ -165,11 +165,11 @@ class Run:
         )
 
     def _checkpoint(self, watched: Watched) -> None:
-        started = time.monotonic()
-        if self.journal and started >= self._next_checkpoint:
+        if self.journal and time.monotonic() >= self._next_checkpoint:
+            started = time.thread_time()
             self._store(watched)
             # A long list of minima is stored less often, so that it stays a small cost.
-            self._next_checkpoint = started + 200 * (time.monotonic() - started)
+            self._next_checkpoint = time.monotonic() + 100 * (time.thread_time() - started)
 
     def _store(self, watched: Watched) -> Result | None:
         result = watched.so_far()

@@ -10,6 +10,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -43,8 +44,8 @@ SELECT task FROM begun WHERE task NOT NULL AND task NOT IN (SELECT task FROM res
 """
 _UNFINISHED_ANSWERS = f"SELECT request, answer FROM answers WHERE task IN ({_BEGUN})"
 _PAGE = 1024
-#: Commits are spaced so that they take about this share of the time.
-_COMMIT_SHARE = 0.02
+#: The fewest seconds between commits.
+_REST = 0.04
 _ACCESS = "Check its permissions, the space on its disk, and that no other program holds it."
 
 
@@ -57,7 +58,10 @@ class Diverged(Exception):
 
 
 class Journal:
-    """The writer's view of the file. Additions are held in memory until they are committed."""
+    """The writer's view of the file. Additions are held in memory until they are committed.
+
+    A thread waits for the disk, so that commits can be frequent and yet leave no worker idle.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -71,6 +75,8 @@ class Journal:
             except BaseException:
                 self._database.close()
                 raise
+        self._committer = ThreadPoolExecutor(1, "parglob-journal")
+        self._committing: Future[None] | None = None
         self._notes: dict[str, bytes] = dict(self._query("SELECT name, value FROM notes"))
         self._new_notes: dict[str, bytes] = {}
         self._new_results: list[tuple[int, int, bytes, bytes]] = []
@@ -143,13 +149,13 @@ class Journal:
         """Forget every task, in one transaction with the notes set since the last commit."""
         self._new_results.clear()
         self._new_answers.clear()
-        self._write("DELETE FROM results", "DELETE FROM answers")
+        self._start_commit("DELETE FROM results", "DELETE FROM answers")
         self._survey()
 
     def clear(self) -> None:
         """Forget every task and every note."""
         self._notes, self._new_notes = {}, {}
-        self._write("DELETE FROM notes", "DELETE FROM results", "DELETE FROM answers")
+        self._start_commit("DELETE FROM notes", "DELETE FROM results", "DELETE FROM answers")
         self._survey()
 
     @property
@@ -157,28 +163,59 @@ class Journal:
         return bool(self._new_results or self._new_answers or self._new_notes)
 
     def commit_if_due(self) -> None:
-        started = time.monotonic()
-        if self.has_uncommitted and started >= self._next_commit:
-            self._write()
-            self._next_commit = started + min((time.monotonic() - started) / _COMMIT_SHARE, 5.0)
+        """Start a commit, unless one is under way or has only just ended."""
+        if self._committing and not self._committing.done():
+            return
+        self._await_commit()
+        if self.has_uncommitted and time.monotonic() >= self._next_commit:
+            self._start_commit()
 
     def commit(self) -> None:
+        """Return once everything is on the disk."""
         if self.has_uncommitted:
-            self._write()
+            self._start_commit()
+        self._await_commit()
 
     def close(self) -> None:
+        self._committer.shutdown()
         self._database.close()
 
-    def _write(self, *first: str) -> None:
-        with _explained(self._path), self._database as database:
+    def _start_commit(self, *first: str) -> None:
+        self._await_commit()
+        database = self._database
+        with self._whole_or_not_at_all():
             for statement in first:
                 database.execute(statement)
             database.executemany("REPLACE INTO notes VALUES (?, ?)", self._new_notes.items())
             database.executemany("REPLACE INTO results VALUES (?, ?, ?, ?)", self._new_results)
             database.executemany("REPLACE INTO answers VALUES (?, ?, ?, ?)", self._new_answers)
         self._new_notes, self._new_results, self._new_answers = {}, [], []
+        self._committing = self._committer.submit(self._finish_commit)
+
+    def _finish_commit(self) -> None:
+        started = time.monotonic()
+        self._database.commit()
+        # On a slow disk, readers get the file for half of the time.
+        self._next_commit = time.monotonic() + max(min(time.monotonic() - started, 1.0), _REST)
+
+    def _await_commit(self) -> None:
+        # A failure is raised for good, since what follows a lost commit may not make sense.
+        if self._committing:
+            with self._whole_or_not_at_all():
+                self._committing.result()
+            self._committing = None
+
+    @contextmanager
+    def _whole_or_not_at_all(self) -> Iterator[None]:
+        with _explained(self._path):
+            try:
+                yield
+            except sqlite3.Error:
+                self._database.rollback()
+                raise
 
     def _query(self, statement: str, *parameters: Any) -> list[Any]:
+        self._await_commit()
         with _explained(self._path):
             return self._database.execute(statement, parameters).fetchall()
 
@@ -219,7 +256,7 @@ def _snapshot(path: Path, mode: str) -> Snapshot:
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     address = f"{path.absolute().as_uri()}?mode={mode}"
-    database = sqlite3.connect(address, uri=True, timeout=60)
+    database = sqlite3.connect(address, uri=True, timeout=600, check_same_thread=False)
     try:
         database.execute("PRAGMA user_version")
     except sqlite3.Error as error:
@@ -227,7 +264,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
         if not error.sqlite_errorname.endswith("LOCK"):
             raise
         # A file system without locks, such as Lustre mounted without its flock option.
-        return sqlite3.connect(f"{address}&nolock=1", uri=True)
+        return sqlite3.connect(f"{address}&nolock=1", uri=True, check_same_thread=False)
     return database
 
 
