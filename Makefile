@@ -6,7 +6,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: run test lint bench bench-quick clean
+.PHONY: run test test-cluster lint lint-deploy bench bench-quick clean
 
 run: $(VENV)/.core
 	$(BIN)/parglob examples/camel.yaml --fresh
@@ -20,6 +20,17 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Needs root, and the system packages that docs/clusters.md lists.
+test-cluster: $(VENV)/.cluster
+	PARGLOB_CLUSTER_TESTS=1 $(BIN)/pytest tests/cluster
+
+lint-deploy: $(VENV)/.cluster
+	$(BIN)/hadolint deploy/Dockerfile
+	$(BIN)/kubernetes-validate --strict deploy/kubernetes.yaml
+	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
+	$(BIN)/shellcheck slurm/*.sbatch deploy/*.sh
+	sed -n '/^%post/,$$p' deploy/parglob.def | grep -v '^%' | $(BIN)/shellcheck --shell=sh -
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run_all.py
@@ -39,6 +50,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[all,dev,mpich]'
+	touch $@
+
+$(VENV)/.cluster: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[deploy,dev,mpich,slurm]'
 	touch $@
 
 $(VENV)/.bench: pyproject.toml | $(BIN)/python
