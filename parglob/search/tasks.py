@@ -102,6 +102,8 @@ class Descend(NamedTuple):
     def run(self, work: SearchWork, probe: Probe) -> Asking[Descended]:
         try:
             ending = yield from self._search(work, probe)
+            if ending.basin is not None:
+                ending = yield from work.problem.conclude(probe, ending)
         except Spent:
             return Descended(
                 probe.tally.best or Spot(self.start, np.inf, np.inf), None, True, probe.tally
