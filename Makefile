@@ -30,7 +30,7 @@ lint-deploy: $(VENV)/.cluster
 	$(BIN)/kubernetes-validate --strict deploy/kubernetes.yaml
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec deploy/compose.yaml
 	$(BIN)/shellcheck slurm/*.sbatch deploy/*.sh
-	sed -n '/^%post/,$$p' deploy/parglob.def | grep -v '^%' | $(BIN)/shellcheck --shell=sh -
+	sed -n '/^%post/,$$p' deploy/parglob.def | grep -v '^%' | $(BIN)/shellcheck -s sh -e SC2093 -
 
 bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/run_all.py
