@@ -92,7 +92,9 @@ def unbroken(tmp_path_factory):
     return Job(tmp_path_factory.mktemp("unbroken")).finish("--workers", "1")
 
 
-@pytest.mark.parametrize("backend", ["processes", "mpi", "dask"])
+@pytest.mark.parametrize(
+    "backend", ["processes", "mpi", "dask"], ids=["processes", "ranks", "dask"]
+)
 def test_killed_run_ends_like_an_unbroken_one(job, unbroken, backend):
     words, launcher = ["--workers", "2" if backend == "processes" else backend], []
     if backend == "mpi":
