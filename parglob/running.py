@@ -140,6 +140,8 @@ class Run:
         if self.journal and self._settings.output:
             from parglob.app.results import write_results
 
+            if not (self.journal.note("published") or self.journal.note("last checkpoint")):
+                self.journal.set_note("last checkpoint", self.journal.note("result"))
             self.journal.set_note("result", result_to_note(result))
             self.journal.set_note("published", True)
             self.journal.commit()
@@ -176,4 +178,5 @@ class Run:
         # A replay that has not caught up yet must not hide what was found before.
         if self.journal and result and getattr(result, "nfev", 0) >= self._stored_evaluations:
             self.journal.set_note("result", result_to_note(result))
+            self.journal.set_note("last checkpoint", None)
         return result

@@ -89,7 +89,8 @@ def finished_result(run: Run) -> Result | None:
 def start_over(plan: Plan, run: Run, terms: Terms, reason: str | None = None) -> Terms:
     """Give up the replay, and go on from the stored minima."""
     assert run.journal is not None
-    result = run.journal.note("result") or terms.inherited
+    # A final result has been dressed for the user. The checkpoint has the minima's own notes.
+    result = run.journal.note("last checkpoint") or run.journal.note("result") or terms.inherited
     _log.warning(
         "The run in %s %s. Its minima and counts are kept, and the search goes on from them.",
         plan.settings.output,
@@ -130,9 +131,10 @@ def inherit(state: SearchState, terms: Terms) -> None:
         return
     old: Result = result_from_note(terms.inherited)
     space, sign = state.problem.space, state.problem.sign
-    for minimum in old.minima:
+    all_notes = old.details.get("notes") or [None] * len(old.minima)
+    for minimum, notes in zip(old.minima, all_notes, strict=True):
         spot = Spot(space.to_scaled(minimum.x), sign * minimum.fun)
-        state.catalogue.add(spot, Basin(), minimum.hits)
+        state.catalogue.add(spot, Basin(notes=notes), minimum.hits)
     best = Spot(space.to_scaled(old.x), sign * old.fun, old.details["violation"])
     failures = tuple(
         Failures(Failure(each["cause"], each["detail"], is_error=False), each["x"], each["count"])

@@ -210,3 +210,19 @@ def test_second_run_on_a_folder_is_refused(search):
         return True
 
     assert search(callback=intrude).details["stop"] == "callback"
+
+
+def test_fit_that_starts_over_keeps_its_standard_errors(tmp_path):
+    t, y = np.arange(4.0), np.array([0.1, 0.9, 2.2, 2.9])
+
+    def fit(**keywords):
+        return parglob.least_squares(
+            lambda p: p[0] * t - y, [(-5, 5)], seed=1, output=tmp_path, **keywords
+        )
+
+    first = fit(max_evals=200)
+    second = fit(max_evals=first.nfev, sampler="random")
+
+    assert second.nfev == first.nfev
+    assert to_plain(second.details["fits"]) == to_plain(first.details["fits"])
+    assert to_plain(parglob.load(tmp_path)) == to_plain(second)
