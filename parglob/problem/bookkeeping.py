@@ -104,6 +104,21 @@ class _Reader(ast.NodeVisitor):
                     self._notes.note_assignment(self._cells[step.argval], "cell_contents")
         if definition := definition_of(self._function):
             self.visit(definition)
+        else:
+            self._read_bytecode()
+
+    def _read_bytecode(self) -> None:
+        """Without the source, see at least ``calls.append(x)`` and ``count[0] += 1``."""
+        steps = list(dis.get_instructions(self._function))
+        for load, second, third in zip(steps, steps[1:], steps[2:], strict=False):
+            is_method = second.opname in ("LOAD_METHOD", "LOAD_ATTR")
+            is_item = second.opname.startswith("LOAD") and not is_method
+            if load.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_FAST") and (
+                (is_method and second.argval in _CHANGING_METHODS)
+                or (is_item and third.opname == "STORE_SUBSCR")
+                or (is_item and (third.opname, third.arg) == ("COPY", 2))
+            ):
+                self._change(ast.Name(load.argval))
 
     def visit_Assign(self, node: ast.Assign) -> None:
         self.visit(node.value)
@@ -179,6 +194,8 @@ class _Reader(ast.NodeVisitor):
                 return [self._function.__globals__[name]]
             case ast.Call(ast.Name("type"), [instance]):
                 return [type(each) for each in self._resolve(instance)]
+            case ast.Attribute(ast.Call(ast.Name("super")), name):
+                return self._inherited(name)
             case ast.Attribute(owner, name):
                 return [found for each in self._resolve(owner) for found in _attribute(each, name)]
             case ast.Subscript(owner, ast.Constant(key)):
@@ -186,6 +203,15 @@ class _Reader(ast.NodeVisitor):
             case ast.Subscript(owner, index) if not isinstance(index, ast.Slice):
                 return [found for each in self._resolve(owner) for found in _items(each)]
         return []
+
+    def _inherited(self, name: str) -> Objects:
+        instances = self._locals.get(next(iter(self._function.__code__.co_varnames), ""), [])
+        methods = [
+            vars(base).get(name)
+            for kind in self._resolve(ast.Name("__class__"))
+            for base in kind.__mro__[1:]
+        ]
+        return [MethodType(m, each) for m in methods if callable(m) for each in instances]
 
 
 def _namespace(owner: Any) -> Any:

@@ -38,12 +38,14 @@ _OURS = {"parglob", "parglob_scheduler", "parglob_workers"}
 _MACHINERY = (
     *("_thread.", "asyncio.", "concurrent.", "ctypes.", "distributed.", "logging.", "mpi4py."),
     *("multiprocessing.", "numpy.random.", "os.", "queue.", "random.", "rich.", "socket."),
-    *("sqlite3.", "subprocess.", "tempfile.", "threading.", "tqdm.", "unittest.", "weakref."),
+    *("sqlite3.", "subprocess.", "tempfile.", "threading.", "tqdm.", "weakref."),
 )
 #: Methods that Python calls without their being named.
 _IMPLICIT = {"__call__", "__getattr__", "__getitem__", "__iter__", "__len__", "__array__"}
 _SETTING_UP = {"__init__", "__post_init__", "__new__", "__setstate__"}
 _REFLECTION = {"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"}
+#: Where Numba, np.vectorize, caches and mocks keep the function that they stand for.
+_WRAPPED = ("py_func", "pyfunc", "__wrapped__", "_mock_side_effect", "_mock_wraps")
 _DEEPEST = 100
 
 
@@ -250,9 +252,13 @@ class _Walk:
     def _foreign(self, value: Any) -> list[str]:
         """An object of an installed library."""
         name, state = _name(type(value)), _state(value)
-        for wrapped in ("py_func", "pyfunc", "__wrapped__"):  # Numba, np.vectorize, caches.
-            if wrapped in state:
+        for wrapped in _WRAPPED:
+            if state.get(wrapped) is not None:
                 return [self.text(state[wrapped])]
+        if isinstance(value, np.ufunc):
+            return [value.__name__]
+        if name.endswith("Namespace"):
+            return self._members(value, state, set(state))
         if name.startswith("scipy.sparse.") and hasattr(value, "tocoo"):
             matrix = value.tocoo(copy=True)
             matrix.sum_duplicates()

@@ -54,6 +54,11 @@ MODELS = {
     "vectorize": "g = np.vectorize(lambda v: v * $)\ndef f(x): return g(x)[0]",
     "object": CALLABLE + "  return s.a\nf = M($)",
     "method": CALLABLE + "  return s.g()\n def g(s): return $\nf = M(0)",
+    "inherited": CALLABLE + "  return s.a\nclass N(M):\n"
+    " def __call__(s, x): return super().__call__(x)\nf = N($)",
+    "ufunc": "g = [0, np.sin, np.cos][$]\nf = lambda x: g(x)",
+    "namespace": "import types\nS = types.SimpleNamespace(n=0, a=$)\n"
+    "def f(x):\n S.n += 1\n return S.a",
     "setter": CALLABLE + "  return s.a\n def put(s, a): s.a = a\nf = M(0); f.put($)",
     "reflection": CALLABLE + "  return getattr(s, 'a')\nf = M($)",
     "bound": CALLABLE + "  return s.a\nf = M($).__call__",
@@ -146,7 +151,8 @@ def test_arguments_count_unless_the_function_writes_to_them(load):
 
 
 def test_functions_without_source_are_told_apart():
-    one, same, other = (eval(f"lambda x: x * {a}") for a in (1, 1, 2))
+    one, same, other = (eval(f"lambda x: c.append(x) or x * {a}", {"c": []}) for a in (1, 1, 2))
+    one(0.5)
 
     assert fingerprint(one) == fingerprint(same) != fingerprint(other)
 
