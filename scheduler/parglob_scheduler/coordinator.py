@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from parglob_scheduler.contract import Method, Work
-from parglob_scheduler.farm import Farm, Usage
+from parglob_scheduler.farm import Farm
 from parglob_scheduler.journal import Journal
+from parglob_scheduler.usage import Usage
 from parglob_workers import Backend, StopSwitch
 
 _TICK = 0.2
@@ -39,14 +40,15 @@ def coordinate(
     stop: StopSwitch,
     journal: Journal | None = None,
     on_tick: Callable[[Usage], None] = lambda usage: None,
+    usage: Usage | None = None,
 ) -> Usage:
     """Run ``method`` until it finishes or halts, or ``stop`` is set.
 
     ``backend`` must be running a :class:`~parglob_scheduler.batch.BatchHandler` of ``work``.
     Results found in ``journal`` are replayed instead of computed. ``on_tick`` is called a few
-    times a second.
+    times a second. ``usage`` is that of an earlier phase of the run, to add to.
     """
-    farm = Farm(work, backend, stop, journal)
+    farm = Farm(work, backend, stop, journal, usage or Usage())
     window = _Window(method, schedule, farm, journal)
     next_tick = 0.0
     try:
@@ -58,7 +60,9 @@ def coordinate(
             if journal:
                 journal.commit_if_due()
             if not farm.finished:
+                idle, since = farm.idle_workers, time.monotonic()
                 farm.collect(0.05 if journal and journal.has_uncommitted else _TICK)
+                farm.usage.note_idle(idle * (time.monotonic() - since), window.is_full)
         if journal:
             journal.commit()  # First, because a kill may follow a signal closely.
         if window.is_occupied:
@@ -90,6 +94,10 @@ class _Window:
     def is_occupied(self) -> bool:
         return bool(self._tasks)
 
+    @property
+    def is_full(self) -> bool:
+        return len(self._tasks) >= self._schedule.window
+
     def advance(self) -> bool:
         """Absorb and propose as far as the results allow, and tell whether more are awaited."""
         while not self._method.halted:
@@ -109,7 +117,7 @@ class _Window:
             self._method.salvage(self._tasks.pop(number), result)
 
     def _fill(self) -> None:
-        while len(self._tasks) < self._schedule.window:
+        while not self.is_full:
             task = self._method.propose()
             if task is None:
                 return

@@ -5,7 +5,6 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from parglob_scheduler.batch import Batch, Finished, Report
@@ -13,6 +12,7 @@ from parglob_scheduler.contract import Skipped, Work, bulk
 from parglob_scheduler.journal import Journal
 from parglob_scheduler.pacing import Pacing
 from parglob_scheduler.stepping import OpenTask
+from parglob_scheduler.usage import Usage
 from parglob_scheduler.waiting import Waiting
 from parglob_workers import Backend, Crash, Lost, StopSwitch
 from parglob_workers.errors import WorkerError
@@ -23,27 +23,6 @@ _log = logging.getLogger("parglob")
 _MOST_LOSSES = 4
 #: Larger answers are computed again on resuming, rather than stored.
 _LARGEST_STORED = 256 << 10
-
-
-@dataclass
-class Usage:
-    """How the workers have been used so far."""
-
-    started: float = field(default_factory=time.monotonic)
-    workers: int = 0
-    busy_seconds: float = 0.0
-    batches: int = 0
-    farmed_requests: int = 0
-    #: Whether the stop switch left work undone.
-    stopped_early: bool = False
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self.started
-
-    @property
-    def utilisation(self) -> float:
-        return min(self.busy_seconds / max(self.elapsed * self.workers, 1e-9), 1.0)
 
 
 class _Request(NamedTuple):
@@ -64,9 +43,10 @@ class _Sent(NamedTuple):
 
 class Farm:
     def __init__(
-        self, work: Work, backend: Backend, stop: StopSwitch, journal: Journal | None
+        self, work: Work, backend: Backend, stop: StopSwitch, journal: Journal | None, usage: Usage
     ) -> None:
-        self.usage = Usage(workers=len(backend.workers()))
+        self.usage = usage
+        usage.workers = len(backend.workers())
         #: Task numbers and outcomes, in the order they came, for the coordinator to take.
         self.finished: list[tuple[int, Finished]] = []
         self._work = work
@@ -80,6 +60,10 @@ class Farm:
         self._sent: dict[int, _Sent] = {}
         self._held: Counter[Hashable] = Counter()
         self._winding_down = False
+
+    @property
+    def idle_workers(self) -> int:
+        return max(self.usage.workers - len(self._held), 0)
 
     def add(self, number: int, task: Any) -> None:
         self._open[number] = opened = OpenTask(number, task)
@@ -190,9 +174,7 @@ class Farm:
         )
 
     def _accept(self, sent: _Sent, report: Report) -> None:
-        self.usage.batches += 1
-        self.usage.busy_seconds += report.seconds
-        self.usage.farmed_requests += len(report.answers)
+        self.usage.note_batch(sent.place, report.seconds)
         if report.answers:
             self._pacing.note_requests(report.seconds, report.answers)
         for request, answer in zip(sent.requests, report.answers, strict=True):
