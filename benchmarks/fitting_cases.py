@@ -225,7 +225,7 @@ def _freudenstein_roth(x):
 
 
 def network(seed, nodes=3):
-    """A network with one hidden layer, too small for its noisy data. Returns residuals and start."""
+    """Return residuals and start of a one-hidden-layer network, too small for its noisy data."""
     rng = np.random.default_rng(seed)
     t = np.linspace(-3, 3, 60)
     y = np.sin(2 * t) + 0.5 * rng.standard_normal(len(t))
@@ -238,10 +238,23 @@ def network(seed, nodes=3):
     return residuals, rng.standard_normal(3 * nodes)
 
 
-#: Residuals and start. The first three are from More, Garbow and Hillstrom (1981).
+#: Residuals and start. From More, Garbow and Hillstrom (1981).
 LARGE_RESIDUALS = {
     "Brown and Dennis": (_brown_dennis, [25, 5, -5, -1]),
     "Jennrich and Sampson": (_jennrich_sampson, [0.3, 0.4]),
     "Freudenstein and Roth": (_freudenstein_roth, [0.5, -2]),
-    **{f"network, seed {seed}": network(seed) for seed in range(3)},
 }
+
+
+def steepest_descent(problem, x, lower, upper):
+    """Follow the slope in steps of at most 1/4000 of the box, halved each time it turns back."""
+    length, last = (upper - lower).max() / 4000, np.zeros(len(x))
+    for _ in range(20_000):
+        slope = problem.jac(x, *problem.args)
+        slope = np.where(((x <= lower) & (slope > 0)) | ((x >= upper) & (slope < 0)), 0.0, slope)
+        if not slope.any() or length < 1e-7 * (upper - lower).max():
+            break
+        slope = slope / np.linalg.norm(slope)
+        length = length / 2 if slope @ last < 0 else min(1.1 * length, (upper - lower).max() / 4000)
+        x, last = np.clip(x - length * slope, lower, upper), slope
+    return x

@@ -41,7 +41,7 @@ def sum_of_squares(values: Floats) -> float:
 
 
 class FitEvaluator(Evaluator):
-    """A point's value is its sum of squares, so a search that wants no more sees a plain function."""
+    """A point's value is its sum of squares, so most of a search sees a plain function."""
 
     def __init__(self, problem: "Fit") -> None:
         super().__init__(problem)

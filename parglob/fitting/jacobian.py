@@ -2,26 +2,27 @@
 
 A parameter of a model may end many orders of magnitude from its start or its range, so each
 difference step follows the parameter's own size and the rounding that the last Jacobian implies.
-Central differences also show how smooth the residuals are, and their steps grow until they rise
-above any noise, such as that of an integrator or of a program's printed digits.
+Unless the differences have proved right, the residuals' noise is measured before the search ends,
+such as that of an integrator or of a program's printed digits, and the steps grow to suit it.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parglob.arrays import Floats, Indices
 from parglob.errors import EvaluationError
-from parglob.fitting.evaluation import kept_rows
+from parglob.fitting.evaluation import kept_rows, sum_of_squares
 from parglob.local.probe import Asking, Probe
 from parglob.local.slopes import offset_pair
 from parglob.local.tally import Spot
 from parglob.problem.evaluation import JACOBIAN, RESIDUALS, Reading
 
 EPSILON = float(np.finfo(float).eps)
-#: A second difference above this share of the first may be noise, so a longer step is tried.
-_SMOOTH = 1e-3
-_GROWTH, _LONGEST_STEP = 30.0, 0.03
+#: The spacings at which noise is looked for, and the longest difference step, as shares of the
+#: distance over which the model bends.
+_NOISE_SPACINGS, _LONGEST_STEP = (1e-5, 3e-4, 1e-2), 0.05
 
 
 class Sample(NamedTuple):
@@ -45,8 +46,7 @@ class Linear(NamedTuple):
     target: Floats
     #: The relative error of each column.
     errors: Floats
-    #: The length of the residual vector's error: from rounding, and the most that was measured.
-    rounding: float
+    #: The length of the residual vector's own error, from rounding or noise.
     noise: float
 
     @property
@@ -54,17 +54,11 @@ class Linear(NamedTuple):
         """Half the gradient of the sum of squares."""
         return self.target @ self.factor
 
-    def blur(self, error: float) -> float:
-        """Return the change in the sum of squares that an error of this length can make."""
+    @property
+    def blur(self) -> float:
+        """The change in the sum of squares that the noise can make."""
         value, count = self.sample.spot.value, len(self.sample.residuals[self.rows])
-        return 2 * error * (value / count) ** 0.5 + error * error + EPSILON * value
-
-
-class _Differences(NamedTuple):
-    columns: Floats
-    #: The length of each column's second difference, and its ratio to that of the first.
-    bends: Floats
-    roughness: Floats
+        return self.noise * (2 * (value / count) ** 0.5 + self.noise) + EPSILON * value
 
 
 class Lineariser:
@@ -80,8 +74,11 @@ class Lineariser:
         self._count = 0
         #: For each axis, the move that changes the residuals by as much as their largest term.
         self._reach = np.full(len(probe.axes), 1e-3)
-        self._boost = np.ones(len(probe.axes))
-        self._boost_helps = np.ones(len(probe.axes), dtype=bool)
+        #: The residuals' error as a share of that term.
+        self.level = EPSILON
+        self._noise = 0.0
+        #: The noise is measured below this sum of squares, since it may shrink with the residuals.
+        self._doubted_below = np.inf
 
     def sample(self, point: Floats) -> Asking[Sample]:
         return (yield from self.samples(point[np.newaxis]))[0]
@@ -91,7 +88,7 @@ class Lineariser:
         return [self._sample(found.spot(i), answer) for i, answer in enumerate(found.answers)]
 
     def moved(self, point: Floats, shifts: Floats) -> Floats:
-        """Return the point shifted along the axes, once for each row of ``shifts`` if it has rows."""
+        """Return the point shifted along the axes; once for each row, if ``shifts`` has rows."""
         points = np.empty((*shifts.shape[:-1], len(point)))
         points[...] = point
         points[..., self._axes] += shifts
@@ -106,33 +103,29 @@ class Lineariser:
 
     def lengths(self, point: Floats) -> Floats:
         """Return for each axis the distance over which the model is taken to bend."""
-        floor = np.minimum(1e-3 * self._reach, self._space.fineness(point)[self._axes])
+        share = min(max(10 * self.level ** (1 / 3), 1e-3), 1.0)
+        floor = np.minimum(share * self._reach, self._space.fineness(point)[self._axes])
         return np.minimum(np.maximum(self.magnitudes(point), floor), self.upper - self.lower)
 
+    def vouch(self, sample: Sample) -> None:
+        """Note that the Jacobian at ``sample`` has predicted a step well, so noise is no bother."""
+        if not self.precise:
+            self._doubted_below = sample.spot.value / 100
+
     def linearise(self, sample: Sample) -> Asking[Linear | None]:
-        """Return None if the user's Jacobian fails at the point."""
-        point, steps = sample.spot.point, np.full(len(self._axes), np.inf)
-        bends = roughness = np.zeros(len(steps))
+        """Return None if the Jacobian cannot be had at the point."""
+        point = sample.spot.point
         if self.probe.problem.jac:
             (columns,) = yield from self.given(point[np.newaxis], sample.given)
-            if columns is None:
-                return None
-        else:
-            steps = self._steps(point)
-            found = yield from self._differences(sample, np.arange(len(steps)), steps * self._boost)
-            if self.precise:
-                yield from self._rise_above_noise(sample, steps, found)
-            (columns, bends, roughness), steps = found, steps * self._boost
-        rows = kept_rows(sample.residuals, self.keep)
-        factor, target = triangle(columns[:, rows], sample.residuals[rows])
-        norms = np.hypot.reduce(np.abs(factor), axis=0)
-        terms = max(sample.spot.value**0.5, float((norms * self.magnitudes(point)).max()), 1e-150)
-        norms = np.maximum(norms, 1e-100 * terms)
-        self._reach = terms / norms
-        noisy = np.where(self._boost > 1, roughness, np.minimum(roughness, 1.0) ** 2)
-        errors = np.minimum(np.maximum(4 * EPSILON * self._reach / steps, noisy), 1.0)
-        noise = max(EPSILON * terms, float(bends.max()))
-        return Linear(sample, columns, rows, factor, target, errors, EPSILON * terms, noise)
+            size = len(self._axes)
+            return self._linear(sample, columns, np.full(size, np.inf), np.zeros(size))
+        if self.precise and sample.spot.value < self._doubted_below:
+            self._doubted_below = sample.spot.value / 100
+            self._noise = yield from self._measure_noise(sample)
+            if self._noise and (yield from self._by_differences(sample)):
+                # The earlier Jacobians were mostly noise, and so were the steps that they gave.
+                yield from self._by_differences(sample)
+        return (yield from self._by_differences(sample))
 
     def given(self, points: Floats, known: Floats | None = None) -> Asking[list[Floats | None]]:
         """Return the columns of the user's Jacobian at each point, or None where it fails."""
@@ -163,63 +156,79 @@ class Lineariser:
             )
         return Sample(spot, answer.residuals, answer.gradient)
 
-    def _steps(self, point: Floats) -> Floats:
-        lengths, power = self.lengths(point), 1 / 3 if self.precise else 1 / 2
-        place = np.maximum(self.magnitudes(point), np.abs(point[self._axes]))
-        grain = EPSILON * np.maximum(place, np.clip(self._reach, lengths, 1e6 * lengths))
-        return np.minimum(np.maximum(grain**power * lengths ** (1 - power), 8 * grain), self._room)
+    def _linear(
+        self, sample: Sample, columns: Floats | None, steps: Floats, bends: Floats
+    ) -> Linear | None:
+        if columns is None:
+            return None
+        rows = kept_rows(sample.residuals, self.keep)
+        factor, target = triangle(columns[:, rows], sample.residuals[rows])
+        norms = np.hypot.reduce(np.abs(factor), axis=0)
+        largest = float((norms * self.magnitudes(sample.spot.point)).max())
+        if not largest < 1e150:
+            return None
+        terms = max(sample.spot.value**0.5, largest, 1e-150)
+        self._reach = terms / np.maximum(norms, 1e-100 * terms)
+        self.level = max(self._noise / terms, EPSILON)
+        errors = np.maximum((self.level + 3 * EPSILON) * self._reach / steps, bends**2)
+        return Linear(sample, columns, rows, factor, target, errors.clip(max=1), self.level * terms)
 
-    @property
-    def _room(self) -> Floats:
-        return (self.upper - self.lower) / 4
-
-    def _rise_above_noise(self, sample: Sample, steps: Floats, found: _Differences) -> Asking[None]:
-        point = sample.spot.point
-        longest = _LONGEST_STEP * np.maximum(
-            self.lengths(point), self._space.fineness(point)[self._axes]
-        )
-        longest = np.minimum(longest, self._room)
-        while True:
-            longer = np.minimum(_GROWTH * self._boost * steps, longest)
-            rough = (found.roughness > _SMOOTH) & (longer > 2 * self._boost * steps)
-            redo = np.flatnonzero(rough & self._boost_helps)
-            if not len(redo):
-                return
-            again = yield from self._differences(sample, redo, longer[redo])
-            # With rounded output, a step too short to change most digits looks smoother than it is.
-            helped = again.roughness <= np.where(
-                found.roughness[redo] > 0.3, np.inf, found.roughness[redo]
-            )
-            self._boost_helps[redo], better = helped, redo[helped]
-            self._boost[better] = longer[better] / steps[better]
-            for whole, part in zip(found, again, strict=True):
-                whole[better] = part[helped]
-
-    def _differences(self, sample: Sample, which: Indices, steps: Floats) -> Asking[_Differences]:
-        """Difference along the axes numbered ``which``. A slope that cannot be had is zero."""
-        place, steps = sample.spot.point[self._axes[which]], np.minimum(steps, self._room[which])
-        near, far = offset_pair(place, steps, self.lower[which], self.upper[which])
-        count = len(which)
-        wave = (np.tile(which, 2), np.append(near, far)) if self.precise else (which, near)
+    def _by_differences(self, sample: Sample) -> Asking[Linear | None]:
+        """A slope that cannot be had on either side is zero."""
+        point, size = sample.spot.point, len(self._axes)
+        steps, axes = self._steps(point), np.arange(size)
+        near, far = offset_pair(point[self._axes], steps, self.lower, self.upper)
+        wave = (np.tile(axes, 2), np.append(near, far)) if self.precise else (axes, near)
         chords = yield from self._chords(sample, *wave)
-        found = _Differences(np.zeros((count, self._count)), np.zeros(count), np.zeros(count))
-        missing = []
-        for index in range(count):
-            match [chord for chord in chords[index::count] if chord]:
+        columns, bends, missing = np.zeros((size, self._count)), np.zeros(size), []
+        for index in range(size):
+            match [chord for chord in chords[index::size] if chord]:
                 case [(a, slope_a), (b, slope_b)] if a != b:
-                    found.columns[index] = (slope_a * b - slope_b * a) / (b - a)
-                    bend, slope = _length(slope_b - slope_a), _length(found.columns[index])
-                    found.bends[index] = bend * abs(a)
-                    found.roughness[index] = bend / (2 * slope) if slope else np.inf
+                    columns[index] = (slope_a * b - slope_b * a) / (b - a)
+                    change, whole = map(sum_of_squares, (slope_b - slope_a, columns[index]))
+                    bends[index] = (change / whole) ** 0.5 / 2 if change < 4 * whole else 1.0
                 case [(_, slope_a), *_]:
-                    found.columns[index] = slope_a
+                    columns[index] = slope_a
                 case _:
                     missing.append(index)
         if missing:
-            chords = yield from self._chords(sample, which[missing], 1.5 * far[missing])
+            chords = yield from self._chords(sample, axes[missing], 1.5 * far[missing])
             for index, chord in zip(missing, chords, strict=True):
-                found.columns[index] = chord[1] if chord else 0.0
-        return found
+                columns[index] = chord[1] if chord else 0.0
+        return self._linear(sample, columns, steps, bends)
+
+    def _steps(self, point: Floats) -> Floats:
+        lengths, power = self.lengths(point), 1 / 3 if self.precise else 1 / 2
+        finest = EPSILON * np.maximum(self.magnitudes(point), np.abs(point[self._axes]))
+        grain = np.maximum(finest, self.level * np.clip(self._reach, lengths, 1e6 * lengths))
+        steps = np.minimum(grain**power * lengths ** (1 - power), _LONGEST_STEP * lengths)
+        return np.minimum(np.maximum(steps, 8 * finest), (self.upper - self.lower) / 4)
+
+    def _measure_noise(self, sample: Sample) -> Asking[float]:
+        """Return the length of the residuals' noise, or 0 if there is only rounding.
+
+        Along a line, differences of rising order shrink if the function is smooth, and level off
+        at the noise (More and Wild, 2011).
+        """
+        point, rows = sample.spot.point, kept_rows(sample.residuals, self.keep)
+        place, lengths = point[self._axes], self.lengths(point)
+        # Unequal shares, so that the moves of like terms do not cancel.
+        direction = lengths * np.linspace(1.0, 0.6, len(place))
+        direction *= np.where(self.upper - place < place - self.lower, -1, 1)
+        noise, rounding = 0.0, 0.0
+        for spacing in _NOISE_SPACINGS:
+            shifts = np.outer(spacing * np.arange(1, 7), direction)
+            line = [sample, *(yield from self.samples(self.moved(point, shifts)))]
+            if any(each.spot.failed for each in line):
+                break
+            changes = np.diff([each.residuals[rows] for each in line], axis=0)
+            lower, higher = (_noise_in(changes, order) for order in (4, 6))
+            rounding = 1e3 * EPSILON * sum_of_squares(changes[0]) ** 0.5 / spacing
+            noise = max(noise, higher if lower < 3 * higher else 0.0)
+            # Rounded output hides its noise until most of its entries change at each step.
+            if np.count_nonzero(changes) > 0.5 * changes.size:
+                break
+        return noise if noise > rounding else 0.0
 
     def _chords(
         self, sample: Sample, which: Indices, offsets: Floats
@@ -253,5 +262,8 @@ def triangle(columns: Floats, residuals: Floats) -> tuple[Floats, Floats]:
     return upper[:, :size], upper[:, size]
 
 
-def _length(vector: Floats) -> float:
-    return float(np.einsum("i,i", vector, vector)) ** 0.5
+def _noise_in(changes: Floats, order: int) -> float:
+    """Return the noise that would explain the differences of an order, given the first ones."""
+    differences = np.diff(changes, order - 1, axis=0)
+    total = sum_of_squares(differences.ravel())
+    return (total / len(differences) / math.comb(2 * order, order)) ** 0.5

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from parglob.arrays import Floats, Mask
+from parglob.fitting.outliers import log_choices
 from parglob.fitting.tasks import Venture
 from parglob.local.tally import Spot
 from parglob.search.catalogue import Entry
@@ -40,12 +41,18 @@ class _Ventures:
         search, counts = self._search, self._counts
         self._ended += 1
         counts.trials = self._ended // self._A_TRIAL
-        counts.assigned += result.basin is not None
-        if len(search.catalogue) > counts.minima:
-            counts.minima, counts.last_new = len(search.catalogue), counts.trials
-        if search.improves_on(self._best):
+        if search.improves_on(self._best) and not self._is_only_noise(result):
             self._best, counts.last_improved = search.best, counts.trials
-        search.apply_rule(counts)
+        if self._may_stop():
+            search.apply_rule(counts)
+
+    def _is_only_noise(self, result: Descended) -> bool:
+        if result.basin is None or self._best is None or self._best.violation:
+            return False
+        return abs(self._best.value - result.end.value) <= result.basin.slack
+
+    def _may_stop(self) -> bool:
+        return True
 
     def _aim(self, venture: Venture, turn: int) -> Venture:
         raise NotImplementedError
@@ -120,8 +127,19 @@ class Tunnelling(_Ventures):
     new best minimum is left along a Lissajous curve in search of a lower point.
     """
 
-    _A_TRIAL = 8
+    _A_TRIAL = 4
     _CURVE_POINTS = 64
+    _MOST_IN_VAIN = 3000
+
+    def _may_stop(self) -> bool:
+        """While the best fit could be luck, go on until a clean set of rows is due to turn up."""
+        best, keep = self._search.catalogue.best, getattr(self._search.problem, "keep", 0)
+        notes = best and best.basin.notes
+        if not notes or not -2 < notes["log10_chance"] < math.inf:
+            return True
+        size = len(notes["root"])
+        odds = log_choices(notes["rows"], size) - log_choices(keep, size)
+        return math.log10(self._ended) >= min(odds, math.log10(self._MOST_IN_VAIN))
 
     def _aim(self, venture: Venture, turn: int) -> Venture:
         search = self._search

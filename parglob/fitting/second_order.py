@@ -1,4 +1,4 @@
-"""The part of the Hessian that Gauss-Newton leaves out: the sum of ``r_i`` times its own Hessian."""
+"""The part of the Hessian that Gauss-Newton leaves out: each residual times its own Hessian."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def by_secant(estimate: Floats, step: Floats, old: Linear, new: Linear) -> Float
 def by_differences(lineariser: Lineariser, linear: Linear) -> Asking[Floats]:
     """Return the term from n Jacobians if the user has them, else from n(n + 3) / 2 evaluations."""
     point, residuals = linear.sample.spot.point, linear.sample.residuals[linear.rows]
-    steps = 1e-5 * lineariser.lengths(point)
+    steps = min(2 * lineariser.level ** (1 / 3), 0.05) * lineariser.lengths(point)
     steps = np.where(point[lineariser.probe.axes] + 2 * steps > lineariser.upper, -steps, steps)
     shifts, size = np.diag(steps), len(steps)
     if lineariser.probe.problem.jac:

@@ -15,6 +15,7 @@ import numpy as np
 
 from parglob.arrays import Floats
 from parglob.fitting import second_order
+from parglob.fitting.evaluation import sum_of_squares
 from parglob.fitting.jacobian import Linear, Lineariser, Sample
 from parglob.fitting.steps import Model, gain, with_curvature
 from parglob.fitting.survey import basin_at, loose_directions
@@ -83,7 +84,7 @@ class _Solve:
         last: tuple[Linear, Floats] | None = None
         while not here.spot.failed and self.iterations < _MOST_ITERATIONS:
             linear = yield from lineariser.linearise(here)
-            if linear is None or not np.isfinite(linear.factor).all():
+            if linear is None:
                 break
             if last and self._newton == "secant":
                 with np.errstate(all="ignore"):
@@ -98,14 +99,12 @@ class _Solve:
                 here = trial.sample
                 if leg.far_enough and leg.far_enough(here.spot):
                     break
-            if fall <= 4 * linear.blur(linear.rounding):
+            if fall <= 4 * linear.blur:
                 if lineariser.precise:
                     self.end = linear
                     break
                 self._radius = max(radius, leg.step)
-            lineariser.precise |= fall <= _NEARLY_THERE * here.spot.value + linear.blur(
-                linear.rounding
-            )
+            lineariser.precise |= fall <= _NEARLY_THERE * here.spot.value + 4 * linear.blur
         return here.spot
 
     def is_stationary(self, linear: Linear) -> bool:
@@ -115,10 +114,7 @@ class _Solve:
         room = np.minimum(room, self.lineariser.lengths(linear.sample.spot.point))
         norms = np.maximum(np.hypot.reduce(np.abs(linear.factor), axis=0), 1e-150)
         promised = np.minimum((gradient / norms) ** 2, 2 * np.abs(gradient) * room)
-        allowed = 1e-6 * linear.sample.spot.value + 100 * linear.blur(linear.rounding)
-        if (linear.errors > 1e-5).any():
-            allowed += 10 * linear.blur(linear.noise)
-        return bool(promised.max() <= allowed)
+        return bool(promised.max() <= 1e-6 * linear.sample.spot.value + 30 * linear.blur)
 
     def leave_saddle(self, linear: Linear) -> Asking[Spot | None]:
         """Look for a lower point where the Jacobian is blind, as between two equal terms."""
@@ -129,7 +125,7 @@ class _Solve:
         shifts = directions / np.abs(directions / lengths).max(axis=1, keepdims=True)
         points = self.lineariser.moved(spot.point, 0.01 * np.vstack([shifts, -shifts]))
         best = (yield from self.lineariser.probe.values(points)).best()
-        margin = 1e-8 * spot.value + 10 * linear.blur(linear.noise)
+        margin = 1e-8 * spot.value + 10 * linear.blur
         return best if best.value < spot.value - margin else None
 
     def _choose_model(self, linear: Linear, trial: _Trial) -> None:
@@ -155,7 +151,7 @@ class _Solve:
         # Steps are relative to each parameter's size, or to its range or start if it is small.
         scales = np.clip(lineariser.magnitudes(point), 0.5, lineariser.upper - lineariser.lower)
         model = Model(factor, target, scales, lineariser.lower - place, lineariser.upper - place)
-        blur, best = linear.blur(linear.rounding), None
+        blur, best, shortest = linear.blur, None, min(self._radius * 1e-3, 1e-6)
         while True:
             step = model.step(self._radius)
             promised = gain(factor, target, step)
@@ -174,6 +170,8 @@ class _Solve:
                 best = trial
             elif trial.ratio > 1e-4:
                 return trial
+            elif not lineariser.precise and self._radius < shortest:
+                return best  # Forward differences may be at fault.
             elif promised <= blur or np.array_equal(trial.sample.spot.point, point):
                 return best
 
@@ -181,14 +179,19 @@ class _Solve:
         lineariser, here, rows = self.lineariser, linear.sample, linear.rows
         sample = yield from lineariser.sample(lineariser.moved(here.spot.point, step))
         fall = here.spot.value - sample.spot.value
-        if fall < 0.75 * promised and not sample.spot.failed:
+        if sample.spot.failed:
+            return _Trial(sample, step, -np.inf, fall)
+        columns, found = linear.columns[:, rows], sample.residuals[rows]
+        expected = np.einsum("j,ji", step, columns)
+        missed = found - here.residuals[rows] - expected
+        if sum_of_squares(missed) < 1e-6 * sum_of_squares(expected):
+            lineariser.vouch(here)
+        if fall < 0.75 * promised:
             # What the linear model missed is mostly curvature, which a second solve can cancel.
-            columns, found = linear.columns[:, rows], sample.residuals[rows]
-            missed = found - here.residuals[rows] - np.einsum("j,ji", step, columns)
             with np.errstate(all="ignore"):
                 bend = model.answer_to(np.einsum("ji,i", columns, missed))
                 hoped = found + np.einsum("j,ji", bend, columns)
-                hope = here.spot.value - np.einsum("i,i", hoped, hoped)
+                hope = here.spot.value - sum_of_squares(hoped)
                 is_worthwhile = hope > max(fall, 0) + 0.1 * promised
                 is_worthwhile &= model.length(bend) < 0.5 * model.length(step)
             if is_worthwhile:

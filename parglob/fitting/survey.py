@@ -3,13 +3,13 @@
 The notes that travel with the minimum are plain data, and are part of the stored format.
 """
 
-import zlib
 from typing import Any
 
 import numpy as np
 
-from parglob.arrays import Floats, Indices
+from parglob.arrays import Floats
 from parglob.fitting.jacobian import Linear, Lineariser
+from parglob.fitting.outliers import outlier_notes
 from parglob.local.contract import Basin, Ending
 from parglob.local.probe import Asking, Probe
 from parglob.local.slopes import Differentiator
@@ -34,7 +34,7 @@ def survey(probe: Probe, ending: Ending) -> Asking[Ending]:
         yield from lineariser.linearise(sample)  # It teaches the lineariser how long to step.
         lineariser.precise = True
     linear = yield from lineariser.linearise(sample)
-    if linear is None or not np.isfinite(linear.factor).all():
+    if linear is None:
         return ending
     normals = yield from _equality_normals(probe, sample.spot.point)
     notes = _notes(lineariser, sample.residuals, *_spread(linear, normals), sample.spot.point)
@@ -45,8 +45,7 @@ def basin_at(lineariser: Lineariser, linear: Linear, iterations: int) -> Basin:
     """Describe the minimum at which a least-squares solver has stopped."""
     spot, (root, loose) = linear.sample.spot, _spread(linear)
     notes = _notes(lineariser, linear.sample.residuals, root, loose, spot.point)
-    is_noisy = linear.errors.min() > 1e-5
-    slack = 1e-9 * spot.value + 100 * linear.blur(linear.noise if is_noisy else linear.rounding)
+    slack = 1e-9 * spot.value + 30 * linear.blur
     # Ends closer than this differ by less than the sum of squares can show.
     radius = min(float(np.abs(root).max(initial=0.0)) * slack**0.5, 0.01)
     flat, plateau = bool(len(loose)), not root.size
@@ -56,10 +55,6 @@ def basin_at(lineariser: Lineariser, linear: Linear, iterations: int) -> Basin:
 def loose_directions(linear: Linear) -> Floats:
     """Return rows along which the residuals do not change, to first order."""
     return _spread(linear)[1] / _norms(linear)
-
-
-def outliers_of(notes: dict[str, Any]) -> Indices:
-    return np.flatnonzero(np.unpackbits(np.frombuffer(zlib.decompress(notes["aside"]), np.uint8)))
 
 
 def _norms(linear: Linear) -> Floats:
@@ -106,14 +101,4 @@ def _notes(
         "loose": np.linalg.norm(loose, axis=0) > _INVOLVED,
         "rows": len(residuals),
     }
-    if keep is None:
-        return notes
-    sizes = np.abs(residuals)
-    order = np.argpartition(sizes, keep - 1)
-    aside = np.zeros(len(sizes), dtype=bool)
-    aside[order[keep:]] = True
-    return notes | {
-        "aside": zlib.compress(np.packbits(aside).tobytes()),
-        "largest_kept": float(sizes[order[keep - 1]]),
-        "typical_outlier": float(np.median(sizes[aside])) if aside.any() else 0.0,
-    }
+    return notes if keep is None else notes | outlier_notes(residuals, keep, len(root))

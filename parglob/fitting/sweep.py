@@ -1,16 +1,13 @@
 """Fit with each of several values of ``keep``, and choose the one that the data bear out best.
 
-The largest kept residual stays small up to the true count, and then jumps. But so few rows as
-there are parameters always fit exactly, and among many rows a few more fit well by luck. So each
-fit is scored by how often luck alone would give one as good (Moisan and Stival, 2004).
+The largest kept residual stays small up to the true count, and then jumps. With noise the jump is
+blurred, so the fit that is least likely to be luck is chosen.
 """
 
 import math
 import time
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from parglob.fitting.problem import Fit
 from parglob.result import Result
@@ -19,8 +16,6 @@ from parglob.search.plan import Plan
 from parglob.search.run import run_search
 from parglob_workers import Pool
 
-#: Residuals below this share of an outlier's are taken as exact, so that rounding ranks no fits.
-_EXACT = 1e-10
 _COUNTED = ("nfev", "njev", "nlocal", "nfailed")
 
 
@@ -82,17 +77,5 @@ def _combined(results: dict[int, Result]) -> Result:
 
 
 def _log_chance(result: Result) -> float:
-    """Return log10 of the number of sets of as many outliers that would fit as closely by luck."""
-    details = result.details
-    if details.get("outliers") is None or details["degrees_of_freedom"] <= 0:
-        return math.inf
-    keep, spare = details["keep"], details["degrees_of_freedom"]
-    typical = details["typical_outlier"]
-    closeness = np.clip(details["largest_kept"] / typical, _EXACT, 1.0) if typical else 1.0
-    sets = _log_choices(keep + len(details["outliers"]), keep) + _log_choices(keep, spare)
-    return sets + spare * math.log10(closeness)
-
-
-def _log_choices(among: int, count: int) -> float:
-    ways = math.lgamma(among + 1) - math.lgamma(count + 1) - math.lgamma(among - count + 1)
-    return ways / math.log(10)
+    chance = result.details.get("log10_chance", math.nan)
+    return math.inf if math.isnan(chance) else chance

@@ -16,6 +16,8 @@ from parglob.problem.problem import Problem
 
 #: SLSQP's dense matrices cost n^3 a step, and a simplex crawls in many dimensions.
 _LARGEST_DENSE, _LARGEST_SIMPLEX = 60, 20
+#: In more variables than this, L-BFGS-B needs fewer steps from a distant start.
+_LARGEST_BRISK = 12
 
 
 def automatic(probe: Probe, leg: Leg) -> Asking[Spot]:
@@ -25,7 +27,8 @@ def automatic(probe: Probe, leg: Leg) -> Asking[Spot]:
     elif leg.rough and size <= _LARGEST_SIMPLEX:
         name = "Nelder-Mead"
     else:
-        name = "SLSQP" if size <= _LARGEST_DENSE else "L-BFGS-B"
+        largest = _LARGEST_DENSE if leg.precise else _LARGEST_BRISK
+        name = "SLSQP" if size <= largest else "L-BFGS-B"
     return SCIPY_SOLVERS[name](probe, leg)
 
 

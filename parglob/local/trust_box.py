@@ -56,7 +56,7 @@ class _Region:
 
 
 def dogleg(model: Model, lower: Floats, upper: Floats) -> Floats:
-    """Go down the slope to the model's lowest point or to the box, and from there towards Newton's."""
+    """Go down the slope to the model's lowest point or the box, and then towards Newton's step."""
     free, step = model.free, np.zeros(len(lower))
     if not model.gradient[free].any():
         return step

@@ -29,6 +29,12 @@ from parglob.problem.table_numbers import MISSING, Column, evident_marks, marks_
 from parglob.problem.text import read_text
 
 _STARTS_AS_NUMBER = re.compile(r"[-+<>~]?\s*[.,]?\d")
+#: A row with such a label sums up the others, and would pass for data.
+_SUMMARIES = {
+    word + colon
+    for word in ("total", "totals", "grand total", "subtotal", "sum", "mean", "average", "median")
+    for colon in ("", ":")
+}
 #: Rows whose unused cells are also searched for the decimal mark.
 _ROWS_FOR_HINTS = 200
 _LINES_NAMED = 5
@@ -45,14 +51,17 @@ class Table:
     #: Each column's header as written, with any unit.
     headers: dict[str, str]
     lines: Indices
-    #: The lines left out for a missing cell, and those of text or comments below the header.
+    #: The lines left out for a missing cell, and those of text, comments or totals.
     incomplete: Indices
     skipped: Indices
 
     @property
     def remarks(self) -> list[str]:
         """Say what was left out."""
-        kinds = [(self.incomplete, "with a missing cell"), (self.skipped, "of text or comment")]
+        kinds = [
+            (self.incomplete, "with a missing cell"),
+            (self.skipped, "of text, comment or totals"),
+        ]
         return [
             f"{self.name}: left out {len(lines):,} row{'s' * (len(lines) > 1)} {kind} "
             f"(line {', '.join(map(str, lines[:_LINES_NAMED]))}"
@@ -87,10 +96,11 @@ def read_table(
 def _place(path: Path, layout: Layout, name: str, names: Sequence[str]) -> int:
     places, where = layout.places(name, names), f"{path}, line {layout.body}"
     if not places:
+        listed = ", ".join(map(repr, layout.header[:30]))
+        hint = checks.suggest(name, layout.header)
         raise InputError(
-            f"{where}: There is no column {name!r} among {', '.join(map(repr, layout.header))}. "
-            "Mend the name, or add it to bounds if it is a parameter. "
-            f"{hint if (hint := checks.suggest(name, layout.header)).endswith('?') else ''}".strip(),
+            f"{where}: There is no column {name!r} among {listed}. "
+            f"If it is a parameter, add it to bounds.{f' {hint}' * hint.endswith('?')}",
             "data",
         )
     if len(places) > 1:
@@ -122,8 +132,12 @@ class _Body:
         )
         first = targets[0][1]
         for number, row in self._rows(lines):
+            if row and row[0].lower() in _SUMMARIES:
+                self.skipped.append(number)
+                continue
             # The test keeps the usual row quick.
-            if len(row) != width or not row[first][:1].isdigit() or "#" in row[-1]:
+            is_usual = len(row) == width and row[first][:1].isdigit() and "#" not in row[-1]
+            if not (is_usual and self.numbers):
                 if not any(row):
                     continue
                 if self._is_text(row):
@@ -173,7 +187,7 @@ class _Body:
 
         try:
             for row in split(feed(), self.layout.separator):
-                if len(taken) > 1 and any(self._looks_like_row(lines[n - 1]) for n in taken[1:]):
+                if len(taken) > 1 and sum(self._looks_like_row(lines[n - 1]) for n in taken) > 1:
                     raise csv.Error
                 yield taken[0], row
                 taken.clear()
@@ -195,7 +209,7 @@ class _Body:
         used = [row[place] for place in self.places.values() if place < len(row)]
         if all(re.fullmatch(r"[-=_:+]{3,}|", cell) for cell in row):
             return True
-        if all(cell.lower() in MISSING for cell in used) and len(row) >= len(self.layout.header):
+        if used and all(cell.lower() in MISSING for cell in used):
             return False
         if not self.numbers and not any(map(marks_of, row)) and not self.skipped:
             return not all(map(_STARTS_AS_NUMBER.match, used))  # A unit may be 1/s.

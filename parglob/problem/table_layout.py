@@ -17,7 +17,7 @@ from parglob.problem.table_numbers import MISSING, marks_of
 SPACES, WIDE_SPACES = " ", "  "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES, WIDE_SPACES)
 _COMMENT = re.compile(r"""\s*"?(?:#+|%+|!+|//+)""")
-_UNIT = re.compile(r"\s*(?:[(\[{/,]|\sin\s).*", re.DOTALL)
+_UNIT = re.compile(r"\s*(?:[(\[{/]|,\s|\sin\s).*", re.DOTALL)
 _WORD = re.compile(r""""[^"]*"|\S+(?:\s+(?:\([^)]*\)|\[[^]]*\]|/\s+\S+))*""")
 #: How many lines may stand above the header, and how many rows beneath it are tried.
 _LONGEST_PREAMBLE, _ROWS_TRIED = 2000, 30

@@ -22,6 +22,7 @@ MISSING = frozenset(
     ]
 )
 _PLAIN_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}dD\xa0\u202f\u2009'\u2019", "--ee     ")
+_PLAIN_SIGNS |= {code + 0xFEE0: code for code in b"+,-.0123456789"}  # Their full-width forms.
 
 
 def _form(mark: str, separator: str) -> re.Pattern[str]:
@@ -53,7 +54,7 @@ def evident_marks(cells: Iterable[str]) -> str:
 
 
 def to_numbers(column: Column, given: str | None, hint: Callable[[], str]) -> Floats:
-    """Return the cells' values, NaN where missing. ``hint`` gives the mark that the file suggests."""
+    """Return the cells' values, NaN where missing. ``hint`` gives the file's likely mark."""
     cells = column.cells
     mark = given or next((marks for marks in map(marks_of, cells) if len(marks) == 1), None)
     if mark is None:
