@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from parglob.scenarios.api import solve
     from parglob.scenarios.solution import Solution
     from parglob.scenarios.two_stage import TwoStage
+    from parglob.scipy_bridge import scipy_method
     from parglob.search.api import find_minima, minimize
+    from parglob.submitting import Submitted, submit
 
 __version__ = "0.1.0"
 
@@ -32,17 +34,20 @@ __all__ = [
     "Pool",
     "Result",
     "Solution",
+    "Submitted",
     "TwoStage",
     "find_minima",
     "gradient",
     "hessian",
     "jacobian",
-    "load",
     "least_squares",
+    "load",
     "local",
     "minimize",
     "problems",
+    "scipy_method",
     "solve",
+    "submit",
 ]
 
 # Loaded on first use, because every MPI rank and worker process pays for what is imported here.
@@ -53,6 +58,7 @@ _HOMES = {
     "Pool": "parglob.pool",
     "Result": "parglob.result",
     "Solution": "parglob.scenarios.solution",
+    "Submitted": "parglob.submitting",
     "TwoStage": "parglob.scenarios.two_stage",
     "find_minima": "parglob.search.api",
     "gradient": "parglob.derivatives.api",
@@ -61,7 +67,9 @@ _HOMES = {
     "load": "parglob.loading",
     "least_squares": "parglob.fitting.api",
     "minimize": "parglob.search.api",
+    "scipy_method": "parglob.scipy_bridge",
     "solve": "parglob.scenarios.api",
+    "submit": "parglob.submitting",
 }
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parglob import folder
+from parglob.activity import Activity
 from parglob.errors import InputError
 from parglob.problem.evaluation import VALUE, Failure, Reading
 from parglob.result import Result
@@ -24,6 +25,7 @@ class StoredRun(NamedTuple):
     #: Whether the run came to its own end, or stopped in good order, with this result.
     published: bool
     maximize: bool
+    activity: Activity | None
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -45,7 +47,8 @@ def open_run(path: str | os.PathLike[str]) -> StoredRun:
     result = result_from_note(notes["result"]) if notes.get("result") else None
     if isinstance(result, Result) and result.details.get("stop") == "running":
         result = _with_unfinished(result, unfinished, -1.0 if maximize else 1.0)
-    return StoredRun(journal.parent, result, bool(notes.get("published")), maximize)
+    activity = result_from_note(notes["activity"]) if notes.get("activity") else None
+    return StoredRun(journal.parent, result, bool(notes.get("published")), maximize, activity)
 
 
 def _find_journal(path: str | os.PathLike[str]) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parglob.arrays import Floats
+from parglob.errors import ParglobError
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,43 @@ class Result:
     names: tuple[str, ...]
     minima: list[Minimum] = field(repr=False)
     details: Mapping[str, Any] = field(repr=False)
+
+    def to_frame(self) -> Any:
+        """Return the minima as a pandas DataFrame: ``fun``, ``hits`` and the variables, by rank."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ParglobError("to_frame needs pandas. Run: pip install pandas") from error
+
+        heading, rows = ranked_rows(self)
+        return pandas.DataFrame(rows, columns=heading).set_index(heading[0])
+
+    def plot(self) -> Any:
+        """Return a matplotlib figure of the search's progress and of what it found."""
+        from parglob.app.report.figure import draw_figure
+        from parglob.app.report.panels import charts_of
+
+        return draw_figure(charts_of(self))
+
+    def _repr_html_(self) -> str:
+        from parglob.app.report.notebook import result_html
+
+        return result_html(self)
+
+
+def ranked_rows(result: Result) -> tuple[list[str], list[list[float]]]:
+    """Return a heading, and a row for each minimum."""
+    # The variables keep their names, so our own columns give way to namesakes.
+    own = []
+    for name in ("rank", "fun", "hits"):
+        while name in result.names:
+            name += "_"
+        own.append(name)
+    rows = [
+        [rank, float(each.fun), each.hits, *each.x.tolist()]
+        for rank, each in enumerate(result.minima, 1)
+    ]
+    return [*own, *result.names], rows
 
 
 def to_plain(value: Any) -> Any:

@@ -5,11 +5,13 @@ import signal
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from contextvars import ContextVar
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from parglob import claims, folder
+from parglob.activity import Recorder
 from parglob.errors import InputError
 from parglob.result import Result
 from parglob.settings import RunSettings
@@ -40,6 +42,18 @@ class Watched(Protocol):
         """Return what to store for those who look at the run before it ends."""
 
 
+class Observer(Protocol):
+    """Follows a run from another thread."""
+
+    def attach(self, stop: StopSwitch) -> None: ...
+
+    def update(self, status: Status, watched: Watched) -> None: ...
+
+
+#: Set by ``submit`` for the thread that it starts.
+observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
+
+
 class Run:
     def __init__(self, pool: Pool, settings: RunSettings) -> None:
         self.stop = StopSwitch(settings.max_time)
@@ -52,12 +66,18 @@ class Run:
         self._next_checkpoint = 0.0
         self._stored_evaluations = 0
         self._stack = ExitStack()
+        self._observer = observer.get()
+        self._recorder: Recorder | None = None
 
     def __enter__(self) -> Self:
         output = self._settings.output
         with ExitStack() as stack:
             # With nothing to save, SIGTERM and SIGUSR1 keep their usual meaning.
             stack.enter_context(self.stop.set_by(STOP_SIGNALS if output else [signal.SIGINT]))
+            if self._observer:
+                self._observer.attach(self.stop)
+                # A run that the user's function makes inside this one is not the one observed.
+                stack.callback(observer.reset, observer.set(None))
             if output:
                 stack.enter_context(folder.occupy(output))
                 self.journal = Journal(output / folder.JOURNAL)
@@ -124,20 +144,26 @@ class Run:
             self.journal.set_note("published", False)
         program = Program(BatchHandler(work), self._settings.timeout, isolate, preload)
 
-        def on_tick(usage: Usage) -> None:
-            self._display(watched, usage)
-            self._checkpoint(watched)
+        recorder = self._recorder = self._recorder or Recorder()
+
+        def on_tick(_: Usage) -> None:
+            self._tell(watched, recorder)
+            self._checkpoint(watched, schedule)
 
         with self._pool.running(program, self.stop) as backend:
-            usage = coordinate(method, work, backend, schedule, self.stop, self.journal, on_tick)
-        self.stopped_early |= usage.stopped_early
-        self._display(watched, usage)
+            coordinate(
+                method, work, backend, schedule, self.stop, self.journal, on_tick, recorder.usage
+            )
+        self.stopped_early |= recorder.usage.stopped_early
+        self._tell(watched, recorder, is_last=True)
+        self._store_activity(schedule)
         if self.journal and (result := self._store(watched)):
             self.journal.set_note("fruitless", claims.all_failed(result))
 
     def publish(self, result: Result) -> None:
         """Store the final result and write the result files, if there is a folder."""
         if self.journal and self._settings.output:
+            from parglob.app.report.page import write_report
             from parglob.app.results import write_results
 
             if not (self.journal.note("published") or self.journal.note("last checkpoint")):
@@ -146,6 +172,8 @@ class Run:
             self.journal.set_note("published", True)
             self.journal.commit()
             write_results(self._settings.output, result)
+            note = self.journal.note("activity")
+            write_report(self._settings.output, result, note and result_from_note(note))
 
     def interruption(self, result: Result) -> str:
         text = f"Stopped by {self.stop.interrupt} after {result.nfev} evaluations."
@@ -156,22 +184,33 @@ class Run:
             return f"{text} Run it again to resume from {self._settings.output}."
         return f"{text} What was found is in this exception's result attribute."
 
-    def _display(self, watched: Watched, usage: Usage) -> None:
-        if self._show is None:
+    def _tell(self, watched: Watched, recorder: Recorder, is_last: bool = False) -> None:
+        """Pass the run's progress to whoever follows it."""
+        if not (self._show or self._observer or self.journal):
             return
-        max_time = self._settings.max_time
+        usage, max_time = recorder.usage, self._settings.max_time
         shares = [watched.fraction(), usage.elapsed / max_time if max_time else None]
         fraction = max((min(share, 1.0) for share in shares if share is not None), default=None)
-        self._show(
-            Status(usage.elapsed, usage.workers, usage.utilisation, fraction, watched.figures())
+        status = Status(
+            usage.elapsed, usage.workers, usage.utilisation, fraction, watched.figures()
         )
+        recorder.note(status.figures, is_last)
+        if self._show:
+            self._show(status)
+        if self._observer:
+            self._observer.update(status, watched)
 
-    def _checkpoint(self, watched: Watched) -> None:
+    def _checkpoint(self, watched: Watched, schedule: Schedule) -> None:
         if self.journal and time.monotonic() >= self._next_checkpoint:
             started = time.thread_time()
             self._store(watched)
+            self._store_activity(schedule)
             # A long list of minima is stored less often, so that it stays a small cost.
             self._next_checkpoint = time.monotonic() + 100 * (time.thread_time() - started)
+
+    def _store_activity(self, schedule: Schedule) -> None:
+        if self.journal and self._recorder and self._recorder.usage.batches:
+            self.journal.set_note("activity", result_to_note(self._recorder.activity(schedule)))
 
     def _store(self, watched: Watched) -> Result | None:
         result = watched.so_far()

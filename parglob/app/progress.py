@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 from parglob.status import Status
 
@@ -15,6 +15,11 @@ _LONGEST_SILENCE = 600.0
 
 def open_display() -> AbstractContextManager[Show]:
     """Return a context that yields ``show(status)``. The last status shown stays in view."""
+    from parglob.app.report import notebook
+
+    if notebook.in_notebook():
+        update = notebook.live_output(notebook.progress_html(None))
+        return nullcontext(lambda status: update(notebook.progress_html(status)))
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
     return _live() if is_terminal and os.environ.get("TERM") != "dumb" else _plain()
 

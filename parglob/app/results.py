@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from parglob.errors import ParglobError
-from parglob.result import Result, to_plain
+from parglob.result import Result, ranked_rows, to_plain
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -51,19 +51,9 @@ def write_atomically(path: Path, text: str) -> None:
 
 
 def _minima_table(result: Result) -> str:
-    # The variables keep their names, so our own columns give way to namesakes.
-    own = []
-    for name in ("rank", "fun", "hits"):
-        while name in result.names:
-            name += "_"
-        own.append(name)
+    heading, rows = ranked_rows(result)
     text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([*own, *map(_as_text, result.names)])
-    writer.writerows(
-        [rank, float(each.fun), each.hits, *each.x.tolist()]
-        for rank, each in enumerate(result.minima, 1)
-    )
+    csv.writer(text).writerows([list(map(_as_text, heading)), *rows])
     return text.getvalue()
 
 

@@ -1,0 +1,53 @@
+"""Results and progress as the output of a notebook cell."""
+
+import sys
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+from parglob.app.progress import describe
+from parglob.app.report import tables
+from parglob.result import Result
+from parglob.status import Status
+
+_MOST_MINIMA = 10
+
+
+def result_html(result: Result) -> str:
+    is_ranked = len(result.minima) > 1 and "standard_errors" not in result.details
+    points = tables.ranking(result, _MOST_MINIMA) if is_ranked else tables.best_point(result)
+    return (
+        f"<div><p><b>{escape(tables.verdict(result))}</b><br>{escape(result.message)}</p>"
+        f"{tables.figures(result)}{tables.warnings(result)}{points}{tables.failures(result)}</div>"
+    )
+
+
+def any_html(value: Any) -> str:
+    if hasattr(value, "_repr_html_"):
+        return value._repr_html_()
+    return f"<pre>{escape(repr(value))}</pre>"
+
+
+def error_html(error: BaseException) -> str:
+    return f"<p><b>The run failed.</b></p><pre>{escape(str(error))}</pre>"
+
+
+def progress_html(status: Status | None) -> str:
+    share = f' value="{status.fraction:.3f}"' if status and status.fraction is not None else ""
+    text = escape(describe(status)) if status else "Starting"
+    return (
+        f'<div><progress{share}></progress> <span style="white-space:pre-wrap">{text}</span></div>'
+    )
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+def live_output(html: str) -> Callable[[str], None]:
+    """Show ``html`` under the current cell, and return a function that replaces it."""
+    from IPython.display import HTML, display
+
+    handle = display(HTML(html), display_id=True)
+    return lambda newer: handle.update(HTML(newer))
