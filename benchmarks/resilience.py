@@ -24,7 +24,7 @@ import parglob
 
 CAMEL_MINIMUM = -1.031628453489877
 BOUNDS = [(-3, 3), (-2, 2)]
-WORKERS = 4
+WORKERS = 2
 FAULTS = {"exception": "raised", "nan": "returned nan", "segfault": "SIGSEGV", "hang": "timed out"}
 
 
@@ -147,7 +147,7 @@ def failures(quick):
 
 def overhead(quick):
     """One search of sleeping evaluations: bare in this process, or supervised and journalled."""
-    keywords = {"seed": 1, "window": 8, "stop": "none", "max_evals": 30 if quick else 400}
+    keywords = {"seed": 1, "window": 8, "stop": "none", "max_evals": 30 if quick else 300}
     times = collections.defaultdict(list)
     with parglob.Pool(1) as pool, tempfile.TemporaryDirectory(dir=".") as folder:
         for repeat in range(2 if quick else 4):
