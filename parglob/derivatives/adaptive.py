@@ -81,7 +81,7 @@ class Explorer:
     def _axis(self, variable: int, derivative: int, outputs: Indices | slice) -> _Track:
         box = self._box
         x, scale = float(box.x[variable]), float(box.scale[variable])
-        small = min(abs(x), scale) if abs(x) > _NEARLY_ZERO * scale else scale
+        small = min(abs(x) if abs(x) > _NEARLY_ZERO * scale else scale, 1.0)
         below, above = x - float(box.lower[variable]), float(box.upper[variable]) - x
         grain = float(np.spacing(abs(x) or 1e-30))
         line = Line(Span(below, above, small, scale, abs(x), grain), derivative, self._precision)

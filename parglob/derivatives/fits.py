@@ -41,11 +41,16 @@ def least_samples(derivative: int) -> int:
 
 
 @np.errstate(all="ignore")
-def best_fit(offsets: Floats, values: Floats, derivative: int, precision: float) -> Fit:
-    """Fit finite ``values``, a column an output. ``offsets`` start at zero and grow in size."""
+def best_fit(
+    offsets: Floats, values: Floats, derivative: int, precision: float, grain: float
+) -> Fit:
+    """Fit finite ``values``, a column an output. ``offsets`` start at zero and grow in size.
+
+    ``precision`` is the least relative noise in the values, and ``grain`` the spacing of offsets.
+    """
     distances = np.abs(offsets)
     ends = np.flatnonzero(np.append(distances[1:] > 1.001 * distances[:-1], True))
-    ends = ends[ends + 1 >= least_samples(1)]
+    ends = ends[ends + 1 >= least_samples(derivative)]
     inside = np.arange(len(offsets)) <= ends[:, None]
     widths = distances[ends]
     basis, slopes = _orthogonal_polynomials(offsets / widths[:, None], inside, derivative)
@@ -68,14 +73,21 @@ def best_fit(offsets: Floats, values: Floats, derivative: int, precision: float)
     # Values that rounding has made equal would pass for an absence of noise.
     informative = spare - tied.cumsum(axis=0)[ends, None]
     noise, ceiling = _noise(np.maximum(residuals, rounding), informative)
+    # Where the shortest steps changed nothing, the noise is no more than the least change seen.
+    least_rise = np.where(tied[1:], np.inf, np.abs(values[1:] - values[0])).min(axis=0)
+    cap = np.where(tied[1:5].all(axis=0), least_rise, np.inf)
+    noise, ceiling = np.minimum(noise, cap), np.minimum(ceiling, cap)
 
     low, middle, high = (np.s_[:, derivative + k : basis.shape[1] - 2 + k] for k in range(3))
     level = np.maximum(np.maximum(noise, rounding), residuals[high])
     shift = np.abs(estimates[high] - estimates[low])
     errors = np.maximum(shift, np.abs(estimates[middle] - estimates[low])) + level * gains[high]
-    misfit = residuals[high] / np.maximum(2 * ceiling, 4 * rounding)
-    errors *= np.where(misfit > 1, 1e3 * misfit**2, 1.0)
-    errors = np.where((spare[high] >= 0) & np.isfinite(errors), errors, np.inf)
+    # The function may round its argument, and on a few samples that can look smooth.
+    wobble = grain * np.abs((values[1] - values[0]) / offsets[1])
+    misfit = residuals[high] / np.maximum(np.maximum(2 * ceiling, wobble), 4 * rounding)
+    misfit = np.where((spare[high] >= 1) & np.isfinite(errors), np.nan_to_num(misfit), np.inf)
+    counts = np.isfinite(misfit) & (misfit <= np.maximum(misfit.min(axis=(0, 1)), 1.0))
+    errors = np.where(counts, errors, np.inf)
     explained = shift <= 2 * level * np.sqrt(gains[high] ** 2 - gains[low] ** 2)
     candidates = np.where(explained, estimates[low], estimates[high])
 

@@ -17,7 +17,10 @@ from parglob.derivatives.noise import EPSILON
 _WAVES = (5, 4, 4, 3, 3)
 #: Relative to a variable's size. No round numbers, which would resonate with round periods.
 _SHORTEST, _LONGEST = 4.3e-8, 0.137
+_FARTHEST = 1e9
 _GOOD_ENOUGH = 10 * EPSILON
+#: When noise is more than this share of a window's change, the fit has seen nothing.
+_UNRESOLVED = 0.1
 
 
 class Span(NamedTuple):
@@ -86,13 +89,18 @@ class Line:
             if kept.sum() < least_samples(self._derivative):
                 continue
             at, found = offsets[kept], values[kept][:, outputs]
-            flat = _flat_reach(at, found)
+            flat = _flat_reach(at, found, _LONGEST * self._span.large)
             if (curved := flat == 0).any():
-                part = best_fit(at, found[:, curved], self._derivative, self._precision)
+                part = best_fit(
+                    at, found[:, curved], self._derivative, self._precision, self._span.grain
+                )
                 table[:, outputs[curved]] = part
             level, reach = outputs[~curved], flat[~curved]
             fit.error[level] = self._precision * np.abs(values[0, level]) / reach**self._derivative
             fit.reach[level], fit.noisiness[level] = reach, np.inf
+        # A long step that finds only noise says little about what happens on the usual scale.
+        overreach = np.where(fit.noisiness > _UNRESOLVED, fit.reach / self._span.large, 1.0)
+        fit.error[:] *= np.maximum(overreach, 1.0) ** self._derivative
         return fit
 
     @property
@@ -101,7 +109,8 @@ class Line:
 
     def _room(self) -> tuple[float, float]:
         """Return how far to go each way: to the bound, or well short of where failures begin."""
-        room = [self._span.below, self._span.above]
+        span = self._span
+        room = [min(each, _FARTHEST * span.large) for each in (span.below, span.above)]
         works = np.isfinite(self._values).any(axis=1)
         for side, sign in enumerate((-1, 1) if len(works) else ()):
             along = sign * self._offsets
@@ -125,40 +134,51 @@ class Line:
             return self._shorter(count)
         flat = np.isinf(fit.noisiness)
         if flat.all():
-            return self._longer(2, 1e6) if self._wave == 2 else []
+            return self._longer(4, 1e8) if self._wave == 2 and self._values[0].any() else []
         open_ = np.flatnonzero(~flat & (fit.error > _GOOD_ENOUGH * np.abs(fit.value)))
         if not open_.size:
             return []
         finest, widest = open_[fit.reach[open_].argmin()], open_[fit.reach[open_].argmax()]
         if fit.reach[widest] < 30 * fit.reach[finest]:
-            return self._steps_for(Fit(*(each[finest] for each in fit)), count)
-        shares = ((finest, count - count // 2), (widest, count // 2))
-        return [
-            step
-            for output, share in shares
-            for step in self._steps_for(Fit(*(each[output] for each in fit)), share)
-        ]
+            return self._steps_for(finest, count)
+        return self._steps_for(finest, count - count // 2) + self._steps_for(widest, count // 2)
 
-    def _steps_for(self, fit: Fit, count: int) -> list[float]:
+    def _steps_for(self, output: int, count: int) -> list[float]:
         """Return the steps that should most improve the fit of one output."""
-        steps, reach = np.sort(self._steps), float(fit.reach)
+        assert self.fit is not None
+        fit = Fit(*(each[output] for each in self.fit))
+        steps, reach, room = np.sort(self._steps), float(fit.reach), max(self._room())
         is_last = self._wave == len(_WAVES)
-        can_shrink = steps[0] > 4 * self._finest and fit.excess > 10
-        can_grow = reach > 0.55 * steps[-1] and 1.5 * reach < max(self._room())
         chosen: list[float] = []
-        # What looks like strong noise may be a feature that is finer than every step so far.
-        if can_shrink and (reach <= 1.01 * steps[min(2, len(steps) - 1)] or fit.noisiness > 1e-3):
-            looked = steps[0] < 1e-3 * _SHORTEST * self._span.small
-            if not looked or reach <= 1.01 * steps[2]:
-                chosen += self._shorter(count if fit.noisiness > 0.05 and not can_grow else 2)
-        if can_grow and not is_last:
-            growth = float(np.clip(0.3 / fit.bend, 12, 1e8))
-            if fit.noisiness > 0.1:
-                growth = 1e4
+        if steps[0] > 4 * self._finest and fit.excess > 10:
+            if self._hides_a_feature(output):
+                return self._shorter(count)
+            # What looks like strong noise may be a feature finer than every step so far.
+            is_poor = fit.noisiness > 1e-3 or fit.error > 0.02 * abs(fit.value)
+            is_suspect = self._wave == 2 and is_poor
+            if is_suspect or reach <= 1.01 * steps[:3].max():
+                chosen += self._shorter(min(count, 2))
+        # The bend so far tells how far out the function should stay smooth.
+        smooth_to = min(0.1 * reach / float(fit.bend), room)
+        if is_last or fit.noisiness < _GOOD_ENOUGH:
+            pass
+        elif reach > 0.55 * steps[-1] and 1.5 * reach < room:
+            growth = 1e3 if fit.noisiness > _UNRESOLVED else max(3 * smooth_to / reach, 12)
             chosen += self._longer(min(count - len(chosen), 2 if growth < 100 else 3), growth)
+        elif smooth_to > 10 * reach and not chosen:
+            is_untried = ((smooth_to / 10 < steps) & (steps < 2 * smooth_to)).sum() < 2
+            chosen += [smooth_to, smooth_to / 3.5, smooth_to / 12] * int(is_untried)
         while len(chosen) < count:
             chosen.append(_in_widest_gap(np.sort(np.r_[steps, chosen]), reach, is_last))
         return chosen[:count]
+
+    def _hides_a_feature(self, output: int) -> bool:
+        """Tell whether the shortest steps fail, or all land on one level that is not the centre's."""
+        centre, *nearest = self._values[:5, output]
+        if not np.isfinite(nearest).all():
+            return True
+        lengths, rises = np.abs(self._offsets[1:5]), np.array(nearest) - centre
+        return bool(np.ptp(rises) < 0.4 * np.abs(rises).min() and lengths[-1] > 3 * lengths[0])
 
     def _shorter(self, count: int) -> list[float]:
         shortest = min(self._steps)
@@ -187,11 +207,14 @@ def _in_widest_gap(steps: Floats, reach: float, is_last: bool) -> float:
     return low * (high / low) ** 0.47
 
 
-def _flat_reach(offsets: Floats, values: Floats) -> Floats:
-    """Return how far each output stays constant, if it does so to the end of one side; else 0."""
+def _flat_reach(offsets: Floats, values: Floats, far: float) -> Floats:
+    """Return how far each output is constant, or 0 if that may be no more than rounding.
+
+    It is not rounding if it lasts to the end of one side, or if a zero lasts as far as ``far``.
+    """
     same = values == values[0]
     near = np.logical_and.accumulate(same).sum(axis=0)
-    flat = np.zeros(values.shape[1], bool)
+    flat = (values[0] == 0) & (np.abs(offsets[near - 1]) >= 0.99 * far)
     for side in (offsets < 0, offsets > 0):
         if np.abs(offsets[side]).max(initial=0) >= 0.5 * abs(offsets[-1]):
             flat |= same[side].all(axis=0)
