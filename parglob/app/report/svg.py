@@ -120,7 +120,7 @@ def _frame(chart: Chart, across: _Axis, up: _Axis) -> Iterator[str]:
 
 def _marks(marks: Marks, across: _Axis, up: _Axis) -> Iterator[str]:
     x, y = across(marks.x), up(marks.y)
-    visible = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+    visible = np.flatnonzero(np.isfinite(x) & np.isfinite(y)).tolist()
     if marks.kind == "line" and len(visible) > 1:
         points = " ".join(f"{x[i]:.1f},{y[i]:.1f}" for i in visible)
         pen = f'stroke="{marks.colour}" stroke-width="{2.2 if marks.label else 1.5}"'
