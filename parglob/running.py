@@ -160,7 +160,7 @@ class Run:
         if self.journal and (result := self._store(watched)):
             self.journal.set_note("fruitless", claims.all_failed(result))
 
-    def publish(self, result: Result) -> None:
+    def publish(self, result: Any) -> None:
         """Store the final result and write the result files, if there is a folder."""
         if self.journal and self._settings.output:
             from parglob.app.report.page import write_report
