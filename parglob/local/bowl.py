@@ -23,7 +23,10 @@ class Bowl(NamedTuple):
     def fits(self, spot: Spot) -> bool:
         """Tell whether the model predicts the value at ``spot``. Far away, that may be chance."""
         shift = spot.point - self.bottom.point
-        rise = float(shift @ (self.slopes + self.hessian @ shift / 2))
+        change = self.hessian @ shift
+        if (np.sign(self.slopes) * (self.slopes + change) < 0).any():
+            return False  # Over the ridge that parts a minimum on a bound from the inside.
+        rise = float(shift @ (self.slopes + change / 2))
         return not spot.violation and abs(spot.value - self.bottom.value - rise) <= _FIT * rise
 
 

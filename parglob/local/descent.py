@@ -45,6 +45,7 @@ class Descent:
         self._seed = seed
         self._rng: np.random.Generator | None = None
         self._rough = False
+        self._standstills = 0
 
     def run(
         self, start: Floats, step: float, bowls: Sequence[Bowl] = (), opener: Solver | None = None
@@ -105,7 +106,11 @@ class Descent:
             return Ending(seen.spot, Basin(slack=100 * seen.noise, bowl=seen.bowl))
         if seen.shape is Shape.SLOPE:
             stride = min(max(10 * _distance(seen.spot, spot), 1e-3), step)
-            return Ending((yield from self.slide(seen.spot.point, stride, precise=True)))
+            end = yield from self.slide(seen.spot.point, stride, precise=True)
+            # Rounded values have no slope at small steps, so a solver that needs one stays put.
+            self._standstills += end.rank >= seen.spot.rank
+            self._rough |= self._standstills > 1
+            return Ending(end)
         return (yield from self._kick(seen))
 
     def _kick(self, seen: Examination) -> Asking[Ending]:
@@ -130,6 +135,9 @@ class Descent:
             if end.rank < (0.0, home.value - slack):
                 return Ending(end)
             if end.rank > (0.0, home.value + 100 * slack):
+                if end.rank == away.rank and not (self._rough or self._probe.problem.conditions):
+                    self._rough = True  # Then its not coming back proves nothing.
+                    return Ending(home)
                 unproven = seen.shape is Shape.UNKNOWN and distance == _KICKS[0]
                 return Ending(home, None if unproven else Basin(reach / 2, 100 * slack))
         tangents = seen.soft if seen.shape is Shape.SOFT else None
