@@ -1,5 +1,6 @@
 """Ready-made problems with known answers. Each name is a function that returns a problem."""
 
+from parglob.problems import descriptors as descriptors
 from parglob.problems.chained import penalized1, penalized2, schaffler
 from parglob.problems.mixed_integer import bilinear_minlp, power_law_minlp, quadratic_minlp
 from parglob.problems.planar import (
@@ -17,6 +18,15 @@ from parglob.problems.planar import (
 )
 from parglob.problems.rugged import langermann, levy3, levy5, liang, siam4
 from parglob.problems.scalable import ackley, griewank, rastrigin, shubert
+from parglob.problems.structures.makers import (
+    cluster,
+    distance_geometry,
+    lennard_jones,
+    max_clique,
+    morse,
+    packing,
+    standard_qp,
+)
 from parglob.problems.trim_loss import trim_loss
 
 # A job file's `builtin` may name anything here, so list only functions that return a problem.
@@ -26,16 +36,22 @@ __all__ = [
     "bird",
     "bohachevsky",
     "carrom_table",
+    "cluster",
+    "distance_geometry",
     "giunta",
     "griewank",
     "guillin_hills",
     "holder",
     "langermann",
+    "lennard_jones",
     "levy3",
     "levy5",
     "liang",
     "m0",
     "m3",
+    "max_clique",
+    "morse",
+    "packing",
     "penalized1",
     "penalized2",
     "piccioni",
@@ -47,5 +63,6 @@ __all__ = [
     "shubert",
     "siam4",
     "six_hump_camel",
+    "standard_qp",
     "trim_loss",
 ]

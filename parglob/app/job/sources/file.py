@@ -14,10 +14,20 @@ def _model(path: Path) -> Any:
     return read_file(path)
 
 
+def _graph(path: Path) -> Any:
+    from parglob.problems import max_clique
+
+    try:
+        return max_clique(path)
+    except InputError as error:
+        raise InputError(str(error), "file") from None
+
+
 #: What reads a file, by the end of its name. ``.gz`` may follow.
 READERS: dict[tuple[str, ...], Callable[[Path], Any]] = {
     (".smps", ".cor", ".core", ".tim", ".time", ".sto", ".stoch", ".stoc"): _model,
     (".mps", ".lp", ".nl"): _model,
+    (".clq", ".col", ".dimacs", ".b"): _graph,
 }
 
 
