@@ -126,7 +126,9 @@ def _name_or_reference(value: Any, key: str) -> Any:
     return load_reference(value, key) if is_reference else value
 
 
-def _constraint(given: str | dict[str, Any], variables: tuple[Variable, ...], index: int) -> Any:
+def _constraint(given: Any, variables: tuple[Variable, ...], index: int) -> Any:
+    if not isinstance(given, str | dict):
+        return given  # The source has made it.
     key = ("constraints", index)
     if isinstance(given, dict):
         functions = (name for name in ("fun", "jac") if name in given)
