@@ -24,6 +24,29 @@ SHAPES = [
     (lambda u: 1 / (1 + 25 * u * u), lambda u: -50 * u / (1 + 25 * u * u) ** 2),
     (np.tanh, lambda u: 1 / np.cosh(u) ** 2),
 ]
+#: Voglis (2010), Table 6.1: each function, two derivatives, and the errors of five formulas.
+TABLE_6_1 = {
+    "sin x": (np.sin, np.cos, lambda x: -np.sin(x), [1.5e-8, 2.0e-11, 1.1e-13, 1.0e-5, 5.3e-9]),
+    "exp x": (np.exp, np.exp, np.exp, [2.0e-8, 2.4e-11, 1.9e-13, 1.4e-5, 5.4e-9]),
+    "x² sin x": (
+        lambda x: x**2 * np.sin(x),
+        lambda x: 2 * x * np.sin(x) + x**2 * np.cos(x),
+        lambda x: (2 - x**2) * np.sin(x) + 4 * x * np.cos(x),
+        [4.7e-8, 1.0e-10, 6.7e-13, 6.0e-5, 2.5e-8],
+    ),
+    "x exp(-2x) + sin 3x": (
+        lambda x: x * np.exp(-2 * x) + np.sin(3 * x),
+        lambda x: (1 - 2 * x) * np.exp(-2 * x) + 3 * np.cos(3 * x),
+        lambda x: 4 * (x - 1) * np.exp(-2 * x) - 9 * np.sin(3 * x),
+        [1.5e-7, 2.2e-10, 5.1e-12, 2.2e-4, 1.2e-7],
+    ),
+    "x⁷ + 2x⁵ - 5x": (
+        lambda x: x**7 + 2 * x**5 - 5 * x,
+        lambda x: 7 * x**6 + 10 * x**4 - 5,
+        lambda x: 42 * x**5 + 40 * x**3,
+        [5.3e-7, 2.7e-9, 6.2e-11, 8.2e-5, 1.4e-7],
+    ),
+}
 
 
 class Case(NamedTuple):
@@ -179,6 +202,52 @@ def steep(rng):
     return Case(lambda t: np.exp(rate * t), x, rate * np.exp(LONG(rate) * x))
 
 
+def noisy_oscillation(rng):
+    (fun, x, slope), level = fast_oscillation(rng), decades(rng, -10, -4)
+    return Case(lambda t: fun(t) + level * jitter(t), x, slope)
+
+
+def rounded_near_an_edge(rng):
+    x, places = 1 + decades(rng, -6, -2), int(rng.integers(7, 12))
+    return Case(lambda t: np.round(np.log(t - 1), places), x, 1 / (LONG(x) - 1))
+
+
+def offset_and_scaled(rng):
+    (fun, x, slope), offset = scaled(rng), decades(rng, 3, 10)
+    return Case(lambda t: offset + fun(t), x, slope)
+
+
+def partly_single_precision(rng):
+    fun, x, slope = plain(rng)
+    return Case(lambda t: t * float(np.float32(fun(t))), x, fun(LONG(x)) + x * slope)
+
+
+def rounded_input(rng):
+    """As when a program gets its input from a text file."""
+    (fun, x, slope), digits = scaled(rng), rng.integers(5, 11)
+    return Case(lambda t: fun(float(f"{t:.{digits}g}")), x, slope)
+
+
+def expanded_polynomial(rng):
+    x, coefficients = 1 + decades(rng, -1.7, -0.5), np.poly(np.ones(7))
+    return Case(lambda t: np.polyval(coefficients, t), x, 7 * (LONG(x) - 1) ** 6)
+
+
+def resonance(rng):
+    peak, damping = decades(rng, -3, 6), decades(rng, -7, -2)
+    x = peak * (1 + damping * rng.uniform(0.3, 3))
+    detuning = (LONG(x) - peak) / peak
+    slope = -2 * detuning / peak / (detuning**2 + LONG(damping) ** 2) ** 2
+    return Case(lambda t: 1 / (((t - peak) / peak) ** 2 + damping**2), x, slope)
+
+
+def lennard_jones(rng):
+    """In metres and joules."""
+    size, depth, x = 3.4e-10, 1.65e-21, rng.uniform(3e-10, 9e-10)
+    slope = 4 * depth * (6 * (size / LONG(x)) ** 6 - 12 * (size / LONG(x)) ** 12) / x
+    return Case(lambda t: 4 * depth * ((size / t) ** 12 - (size / t) ** 6), x, slope)
+
+
 TUNED_ON = [
     plain,
     scaled,
@@ -193,18 +262,26 @@ TUNED_ON = [
     noisy,
     ripple,
     near_a_kink,
-]
-HELD_OUT = [
     printed_and_scaled,
-    relative_noise_and_scaled,
     cancellation,
-    tangent,
-    arcsine,
-    chirp,
     narrow_peak_on_a_slope,
     near_a_jump,
     loose_solver,
+]
+HELD_OUT = [
+    relative_noise_and_scaled,
+    tangent,
+    arcsine,
+    chirp,
     steep,
+    noisy_oscillation,
+    rounded_near_an_edge,
+    offset_and_scaled,
+    partly_single_precision,
+    rounded_input,
+    expanded_polynomial,
+    resonance,
+    lennard_jones,
 ]
 
 

@@ -150,19 +150,27 @@ class Line:
         steps, reach, room = np.sort(self._steps), float(fit.reach), max(self._room())
         is_last = self._wave == len(_WAVES)
         chosen: list[float] = []
-        if steps[0] > 4 * self._finest and fit.excess > 10:
+        is_outermost = reach > 0.55 * steps[-1]
+        is_poor = fit.error > 0.02 * abs(fit.value)
+        unchanged = np.logical_and.accumulate(self._values[:, output] == self._values[0, output])
+        if is_poor and fit.bend > 0.5 and fit.noisiness < _UNRESOLVED and unchanged[1]:
+            # The ladder went from too short to too long in a rung or two.
+            dead = np.abs(self._offsets[unchanged]).max()
+            return list(np.geomspace(dead, steps[steps > 1.01 * dead][:2].max(), count + 2)[1:-1])
+        if steps[0] > 4 * self._finest and fit.excess > 10 and not unchanged[1]:
             if self._hides_a_feature(output):
                 return self._shorter(count)
             # What looks like strong noise may be a feature finer than every step so far.
-            is_poor = fit.noisiness > 1e-3 or fit.error > 0.02 * abs(fit.value)
-            is_suspect = self._wave == 2 and is_poor
+            is_suspect = self._wave == 2 and (
+                fit.noisiness > 1e-3 or (is_poor and not is_outermost)
+            )
             if is_suspect or reach <= 1.01 * steps[:3].max():
                 chosen += self._shorter(min(count, 2))
         # The bend so far tells how far out the function should stay smooth.
         smooth_to = min(0.1 * reach / float(fit.bend), room)
         if is_last or fit.noisiness < _GOOD_ENOUGH:
             pass
-        elif reach > 0.55 * steps[-1] and 1.5 * reach < room:
+        elif is_outermost and 1.5 * reach < room:
             growth = 1e3 if fit.noisiness > _UNRESOLVED else max(3 * smooth_to / reach, 12)
             chosen += self._longer(min(count - len(chosen), 2 if growth < 100 else 3), growth)
         elif smooth_to > 10 * reach and not chosen:

@@ -104,7 +104,9 @@ def logged(x, folder):
         file.write(".")
     if os.path.exists(f"{folder}/broken") and x[1] > 1:
         raise OSError("the licence server is down")
-    if os.path.exists(f"{folder}/interrupt") and os.path.getsize(f"{folder}/calls") == 32:  # In wave 2.
+    if (
+        os.path.exists(f"{folder}/interrupt") and os.path.getsize(f"{folder}/calls") == 32
+    ):  # In wave 2.
         raise KeyboardInterrupt
     return rosen(x)
 

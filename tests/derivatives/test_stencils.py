@@ -1,4 +1,6 @@
+import runpy
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,6 +8,9 @@ from scipy.optimize import Bounds, rosen, rosen_der, rosen_hess
 
 import parglob
 
+TABLE_6_1 = runpy.run_path(Path(__file__).parents[2] / "benchmarks/derivatives_cases.py")[
+    "TABLE_6_1"
+]
 SIDES = {
     "central": lambda x: [(-9, 9)] * 3,
     "forward": lambda x: [(each, 9) for each in x],
@@ -107,32 +112,9 @@ def test_every_variable_may_be_fixed(formula, degree, order, cost, more, smooth)
     assert result.nfev == 1
 
 
-TABLE_6_1 = [
-    (np.sin, np.cos, lambda x: -np.sin(x), [1.5e-8, 2.0e-11, 1.1e-13, 1.0e-5, 5.3e-9]),
-    (np.exp, np.exp, np.exp, [2.0e-8, 2.4e-11, 1.9e-13, 1.4e-5, 5.4e-9]),
-    (
-        lambda x: x**2 * np.sin(x),
-        lambda x: 2 * x * np.sin(x) + x**2 * np.cos(x),
-        lambda x: (2 - x**2) * np.sin(x) + 4 * x * np.cos(x),
-        [4.7e-8, 1.0e-10, 6.7e-13, 6.0e-5, 2.5e-8],
-    ),
-    (
-        lambda x: x * np.exp(-2 * x) + np.sin(3 * x),
-        lambda x: (1 - 2 * x) * np.exp(-2 * x) + 3 * np.cos(3 * x),
-        lambda x: 4 * (x - 1) * np.exp(-2 * x) - 9 * np.sin(3 * x),
-        [1.5e-7, 2.2e-10, 5.1e-12, 2.2e-4, 1.2e-7],
-    ),
-    (
-        lambda x: x**7 + 2 * x**5 - 5 * x,
-        lambda x: 7 * x**6 + 10 * x**4 - 5,
-        lambda x: 42 * x**5 + 40 * x**3,
-        [5.3e-7, 2.7e-9, 6.2e-11, 8.2e-5, 1.4e-7],
-    ),
-]
-
-
-@pytest.mark.parametrize(("fun", "first", "second", "published"), TABLE_6_1)
-def test_errors_match_table_6_1_of_voglis(fun, first, second, published):
+@pytest.mark.parametrize("name", TABLE_6_1)
+def test_errors_match_table_6_1_of_voglis(name):
+    fun, first, second, published = TABLE_6_1[name]
     formulas = [(parglob.gradient, first, order) for order in (1, 2, 4)]
     formulas += [(parglob.hessian, second, order) for order in (1, 2)]
     points = np.linspace(-1, 1, 11)
