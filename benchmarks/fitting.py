@@ -10,12 +10,12 @@ import time
 import warnings
 from pathlib import Path
 
-import fitting_cases as cases
 import numpy as np
-from harness import DATA, has_data, heading, main, row
 from scipy import optimize
 
+import fitting_cases as cases
 import parglob
+from harness import DATA, has_data, heading, main, row
 from parglob.local import box_qp
 
 BUDGET = 50_000

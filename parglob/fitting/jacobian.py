@@ -3,10 +3,9 @@
 A parameter of a model may end many orders of magnitude from its start or its range, so each
 difference step follows the parameter's own size and the rounding that the last Jacobian implies.
 Unless the differences have proved right, the residuals' noise is measured before the search ends,
-such as that of an integrator or of a program's printed digits, and the steps grow to suit it.
+and the steps grow to suit it.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +13,15 @@ import numpy as np
 from parglob.arrays import Floats, Indices
 from parglob.errors import EvaluationError
 from parglob.fitting.evaluation import kept_rows, sum_of_squares
+from parglob.fitting.noise import measure_noise
 from parglob.local.probe import Asking, Probe
 from parglob.local.slopes import offset_pair
 from parglob.local.tally import Spot
 from parglob.problem.evaluation import JACOBIAN, RESIDUALS, Reading
 
 EPSILON = float(np.finfo(float).eps)
-#: The spacings at which noise is looked for, and the longest difference step, as shares of the
-#: distance over which the model bends.
-_NOISE_SPACINGS, _LONGEST_STEP = (1e-5, 3e-4, 1e-2), 0.05
+#: The longest difference step, as a share of the distance over which the model bends.
+_LONGEST_STEP = 0.05
 
 
 class Sample(NamedTuple):
@@ -77,6 +76,10 @@ class Lineariser:
         #: The residuals' error as a share of that term.
         self.level = EPSILON
         self._noise = 0.0
+        #: Limits on :meth:`lengths`, where the model has proved to bend sooner.
+        self.longest = np.full(len(probe.axes), np.inf)
+        #: Each second difference over its first, and whether it stands well above rounding.
+        self._bends, self._felt = np.zeros(len(probe.axes)), np.zeros(len(probe.axes), dtype=bool)
         #: The noise is measured below this sum of squares, since it may shrink with the residuals.
         self._doubted_below = np.inf
 
@@ -105,7 +108,8 @@ class Lineariser:
         """Return for each axis the distance over which the model is taken to bend."""
         share = min(max(10 * self.level ** (1 / 3), 1e-3), 1.0)
         floor = np.minimum(share * self._reach, self._space.fineness(point)[self._axes])
-        return np.minimum(np.maximum(self.magnitudes(point), floor), self.upper - self.lower)
+        ceiling = np.minimum(self.upper - self.lower, self.longest)
+        return np.minimum(np.maximum(self.magnitudes(point), floor), ceiling)
 
     def vouch(self, sample: Sample) -> None:
         """Note that the Jacobian at ``sample`` has predicted a step well, so noise is no bother."""
@@ -117,15 +121,17 @@ class Lineariser:
         point = sample.spot.point
         if self.probe.problem.jac:
             (columns,) = yield from self.given(point[np.newaxis], sample.given)
-            size = len(self._axes)
-            return self._linear(sample, columns, np.full(size, np.inf), np.zeros(size))
+            return self._linear(sample, columns, np.full(len(self._axes), np.inf))
+        linear = yield from self._by_differences(sample)
+        if self.precise and linear:
+            linear = yield from self._shorten_steps(linear)
         if self.precise and sample.spot.value < self._doubted_below:
             self._doubted_below = sample.spot.value / 100
-            self._noise = yield from self._measure_noise(sample)
-            if self._noise and (yield from self._by_differences(sample)):
-                # The earlier Jacobians were mostly noise, and so were the steps that they gave.
-                yield from self._by_differences(sample)
-        return (yield from self._by_differences(sample))
+            self._noise = yield from measure_noise(self, sample)
+            # Twice, because the first steps are fitted to Jacobians that were mostly noise.
+            for _ in range(2 if self._noise else 0):
+                linear = yield from self._by_differences(sample)
+        return linear
 
     def given(self, points: Floats, known: Floats | None = None) -> Asking[list[Floats | None]]:
         """Return the columns of the user's Jacobian at each point, or None where it fails."""
@@ -156,9 +162,7 @@ class Lineariser:
             )
         return Sample(spot, answer.residuals, answer.gradient)
 
-    def _linear(
-        self, sample: Sample, columns: Floats | None, steps: Floats, bends: Floats
-    ) -> Linear | None:
+    def _linear(self, sample: Sample, columns: Floats | None, steps: Floats) -> Linear | None:
         if columns is None:
             return None
         rows = kept_rows(sample.residuals, self.keep)
@@ -170,7 +174,7 @@ class Lineariser:
         terms = max(sample.spot.value**0.5, largest, 1e-150)
         self._reach = terms / np.maximum(norms, 1e-100 * terms)
         self.level = max(self._noise / terms, EPSILON)
-        errors = np.maximum((self.level + 3 * EPSILON) * self._reach / steps, bends**2)
+        errors = np.maximum((self.level + 3 * EPSILON) * self._reach / steps, self._bends**2)
         return Linear(sample, columns, rows, factor, target, errors.clip(max=1), self.level * terms)
 
     def _by_differences(self, sample: Sample) -> Asking[Linear | None]:
@@ -180,13 +184,15 @@ class Lineariser:
         near, far = offset_pair(point[self._axes], steps, self.lower, self.upper)
         wave = (np.tile(axes, 2), np.append(near, far)) if self.precise else (axes, near)
         chords = yield from self._chords(sample, *wave)
-        columns, bends, missing = np.zeros((size, self._count)), np.zeros(size), []
+        columns, missing = np.zeros((size, self._count)), []
+        self._bends[:], self._felt[:] = 0.0, False
         for index in range(size):
             match [chord for chord in chords[index::size] if chord]:
                 case [(a, slope_a), (b, slope_b)] if a != b:
                     columns[index] = (slope_a * b - slope_b * a) / (b - a)
                     change, whole = map(sum_of_squares, (slope_b - slope_a, columns[index]))
-                    bends[index] = (change / whole) ** 0.5 / 2 if change < 4 * whole else 1.0
+                    self._bends[index] = (change / whole) ** 0.5 / 2 if change < 4 * whole else 1.0
+                    self._felt[index] = change * a * a > 1e-8 * sample.spot.value
                 case [(_, slope_a), *_]:
                     columns[index] = slope_a
                 case _:
@@ -195,7 +201,7 @@ class Lineariser:
             chords = yield from self._chords(sample, axes[missing], 1.5 * far[missing])
             for index, chord in zip(missing, chords, strict=True):
                 columns[index] = chord[1] if chord else 0.0
-        return self._linear(sample, columns, steps, bends)
+        return self._linear(sample, columns, steps)
 
     def _steps(self, point: Floats) -> Floats:
         lengths, power = self.lengths(point), 1 / 3 if self.precise else 1 / 2
@@ -204,31 +210,23 @@ class Lineariser:
         steps = np.minimum(grain**power * lengths ** (1 - power), _LONGEST_STEP * lengths)
         return np.minimum(np.maximum(steps, 8 * finest), (self.upper - self.lower) / 4)
 
-    def _measure_noise(self, sample: Sample) -> Asking[float]:
-        """Return the length of the residuals' noise, or 0 if there is only rounding.
+    def _shorten_steps(self, linear: Linear) -> Asking[Linear | None]:
+        """Mend the steps of a parameter whose size is no guide, such as the date of a short event.
 
-        Along a line, differences of rising order shrink if the function is smooth, and level off
-        at the noise (More and Wild, 2011).
+        Noise would bend every column, so one straight column shows that the others truly bend.
         """
-        point, rows = sample.spot.point, kept_rows(sample.residuals, self.keep)
-        place, lengths = point[self._axes], self.lengths(point)
-        # Unequal shares, so that the moves of like terms do not cancel.
-        direction = lengths * np.linspace(1.0, 0.6, len(place))
-        direction *= np.where(self.upper - place < place - self.lower, -1, 1)
-        noise, rounding = 0.0, 0.0
-        for spacing in _NOISE_SPACINGS:
-            shifts = np.outer(spacing * np.arange(1, 7), direction)
-            line = [sample, *(yield from self.samples(self.moved(point, shifts)))]
-            if any(each.spot.failed for each in line):
-                break
-            changes = np.diff([each.residuals[rows] for each in line], axis=0)
-            lower, higher = (_noise_in(changes, order) for order in (4, 6))
-            rounding = 1e3 * EPSILON * sum_of_squares(changes[0]) ** 0.5 / spacing
-            noise = max(noise, higher if lower < 3 * higher else 0.0)
-            # Rounded output hides its noise until most of its entries change at each step.
-            if np.count_nonzero(changes) > 0.5 * changes.size:
-                break
-        return noise if noise > rounding else 0.0
+        sample, found = linear.sample, linear
+        bent = (self._bends > 0.01) & self._felt & np.isinf(self.longest)
+        if not (self._bends.min() < 1e-4 or len(bent) == 1):
+            return linear
+        for _ in range(4):
+            if not bent.any():
+                return found
+            self.longest[bent] = self.lengths(sample.spot.point)[bent] / 300
+            found = (yield from self._by_differences(sample)) or found
+            bent &= self._bends > 0.01
+        self.longest[bent] = 1e300  # A kink, which no step mends. It is not tried again.
+        return (yield from self._by_differences(sample))
 
     def _chords(
         self, sample: Sample, which: Indices, offsets: Floats
@@ -260,10 +258,3 @@ def triangle(columns: Floats, residuals: Floats) -> tuple[Floats, Floats]:
     work[:size, :count], work[size, :count] = columns, residuals
     upper = np.triu(dgeqrf(work.T, overwrite_a=True)[0][:size])
     return upper[:, :size], upper[:, size]
-
-
-def _noise_in(changes: Floats, order: int) -> float:
-    """Return the noise that would explain the differences of an order, given the first ones."""
-    differences = np.diff(changes, order - 1, axis=0)
-    total = sum_of_squares(differences.ravel())
-    return (total / len(differences) / math.comb(2 * order, order)) ** 0.5

@@ -41,15 +41,16 @@ class _Ventures:
         search, counts = self._search, self._counts
         self._ended += 1
         counts.trials = self._ended // self._A_TRIAL
-        if search.improves_on(self._best) and not self._is_only_noise(result):
+        if search.improves_on(self._best) and not self._is_only_noise():
             self._best, counts.last_improved = search.best, counts.trials
         if self._may_stop():
             search.apply_rule(counts)
 
-    def _is_only_noise(self, result: Descended) -> bool:
-        if result.basin is None or self._best is None or self._best.violation:
+    def _is_only_noise(self) -> bool:
+        entry, earlier, best = self._search.catalogue.best, self._best, self._search.best
+        if entry is None or earlier is None or best is None or earlier.violation:
             return False
-        return abs(self._best.value - result.end.value) <= result.basin.slack
+        return earlier.value - best.value <= entry.basin.slack
 
     def _may_stop(self) -> bool:
         return True

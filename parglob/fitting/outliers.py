@@ -12,7 +12,9 @@ import numpy as np
 
 from parglob.arrays import Floats, Indices
 
-#: A closeness below this is taken as exact, so that rounding ranks no fits.
+#: The notes that a user sees.
+OUTLIER_FIGURES = ("largest_kept", "jump", "log10_chance")
+#: A ratio of residuals below this is taken as exact, so that rounding ranks no fits.
 _EXACT = 1e-10
 
 
@@ -23,6 +25,7 @@ def outlier_notes(residuals: Floats, keep: int, parameters: int) -> dict[str, An
     return {
         "aside": zlib.compress(np.packbits(aside).tobytes()),
         "largest_kept": float(sizes[keep - 1]),
+        "jump": _jump(sizes, keep),
         "log10_chance": _log_chance(sizes, keep, keep - parameters),
     }
 
@@ -37,8 +40,16 @@ def log_choices(among: int, count: int) -> float:
     return ways / math.log(10)
 
 
+def _jump(sizes: Floats, keep: int) -> float:
+    """Return the smallest outlier over the largest kept residual. ``sizes`` rise."""
+    if keep == len(sizes) or not sizes[keep]:
+        return 1.0
+    gross = sizes[keep + (len(sizes) - keep) * 9 // 10]
+    return max(float(sizes[keep] / max(sizes[keep - 1], _EXACT * gross)), 1.0)
+
+
 def _log_chance(sizes: Floats, keep: int, spare: int) -> float:
-    """``sizes`` rise. ``spare`` kept rows were not needed to fix the parameters."""
+    """``spare`` kept rows were not needed to fix the parameters."""
     if spare <= 0:
         return math.inf
     # The nearest outliers show how likely one is to fall as close as the kept rows. The estimate

@@ -89,9 +89,9 @@ class _Solve:
             if last and self._newton == "secant":
                 with np.errstate(all="ignore"):
                     self._term = second_order.by_secant(self._term, last[1], last[0], linear)
-            last, radius = None, self._radius
             trial = yield from self._advance(linear)
             fall = here.spot.value - trial.sample.spot.value if trial else 0.0
+            last = None
             if trial:
                 self.iterations += 1
                 self._choose_model(linear, trial)
@@ -99,12 +99,12 @@ class _Solve:
                 here = trial.sample
                 if leg.far_enough and leg.far_enough(here.spot):
                     break
-            if fall <= 4 * linear.blur:
-                if lineariser.precise:
-                    self.end = linear
-                    break
-                self._radius = max(radius, leg.step)
-            lineariser.precise |= fall <= _NEARLY_THERE * here.spot.value + 4 * linear.blur
+            if lineariser.precise and fall <= 4 * linear.blur:
+                self.end = linear
+                break
+            if not lineariser.precise and fall <= _NEARLY_THERE * here.spot.value + 4 * linear.blur:
+                # Poor differences may have shrunk the region for no reason.
+                lineariser.precise, self._radius = True, max(self._radius, leg.step)
         return here.spot
 
     def is_stationary(self, linear: Linear) -> bool:
@@ -135,7 +135,9 @@ class _Solve:
             self._newton is not None
             and value - trial.sample.spot.value < _SLOW * value
             and abs(miss) > 0.05 * abs(fall)
-            and (self._newton != "secant" or abs(miss - step @ self._term @ step) < abs(miss))
+            and (
+                self._newton != "secant" or abs(miss - float(step @ self._term @ step)) < abs(miss)
+            )
         )
 
     def _advance(self, linear: Linear) -> Asking[_Trial | None]:
@@ -150,6 +152,7 @@ class _Solve:
         place = point[self._axes]
         # Steps are relative to each parameter's size, or to its range or start if it is small.
         scales = np.clip(lineariser.magnitudes(point), 0.5, lineariser.upper - lineariser.lower)
+        scales = np.minimum(scales, lineariser.longest)
         model = Model(factor, target, scales, lineariser.lower - place, lineariser.upper - place)
         blur, best, shortest = linear.blur, None, min(self._radius * 1e-3, 1e-6)
         while True:

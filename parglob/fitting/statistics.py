@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parglob.arrays import Floats, Mask
-from parglob.fitting.outliers import outliers_of
+from parglob.fitting.outliers import OUTLIER_FIGURES, outliers_of
 from parglob.result import Result
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def _describe(
     }
     if problem.keep is None:
         return described
-    sizes = {key: (notes or {}).get(key, math.nan) for key in ("largest_kept", "log10_chance")}
+    sizes = {key: (notes or {}).get(key, math.nan) for key in OUTLIER_FIGURES}
     return described | {"keep": problem.keep, "outliers": None} | sizes
 
 

@@ -1,7 +1,7 @@
 """Fit with each of several values of ``keep``, and choose the one that the data bear out best.
 
-The largest kept residual stays small up to the true count, and then jumps. With noise the jump is
-blurred, so the fit that is least likely to be luck is chosen.
+The largest kept residual stays small up to the true count, and then jumps. So of the fits that
+are too good to be luck, the one with the greatest jump is chosen.
 """
 
 import math
@@ -9,6 +9,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from parglob.fitting.outliers import OUTLIER_FIGURES
 from parglob.fitting.problem import Fit
 from parglob.result import Result
 from parglob.running import Run
@@ -50,32 +51,21 @@ def run_sweep(plan: Plan, counts: tuple[int, ...], pool: Pool) -> Result:
 
 
 def _combined(results: dict[int, Result]) -> Result:
-    luck = {keep: _log_chance(result) for keep, result in results.items()}
-    chosen, warnings = min(luck, key=luck.__getitem__), []
-    if luck[chosen] >= 0:
-        chosen = max(results)
+    sweep: list[dict[str, Any]] = [
+        {"keep": keep, "x": result.x, "fun": result.fun}
+        | {name: result.details.get(name, math.nan) for name in OUTLIER_FIGURES}
+        for keep, result in results.items()
+    ]
+    beyond_luck = [(each["jump"], each["keep"]) for each in sweep if each["log10_chance"] < 0]
+    chosen, warnings = max(beyond_luck, default=(1.0, max(results)))[1], []
+    if not beyond_luck:
         warnings = [
             f"No value of keep fits better than luck would, so the largest, {chosen}, is shown. "
             "Try other values, or allow more evaluations."
         ]
-    sweep = [
-        {
-            "keep": keep,
-            "x": result.x,
-            "fun": result.fun,
-            "largest_kept": result.details.get("largest_kept", math.nan),
-            "log10_chance": luck[keep],
-        }
-        for keep, result in results.items()
-    ]
     best = results[chosen]
     added = {"sweep": sweep, "warnings": [*best.details.get("warnings", ()), *warnings]}
     totals: dict[str, Any] = {
         name: sum(getattr(result, name) for result in results.values()) for name in _COUNTED
     }
     return replace(best, details={**best.details, **added}, **totals)
-
-
-def _log_chance(result: Result) -> float:
-    chance = result.details.get("log10_chance", math.nan)
-    return math.inf if math.isnan(chance) else chance

@@ -56,7 +56,7 @@ class ActiveSets:
             target = self._face_minimum(free)
             self.x = problem.clip(target)
             wrong = (self.x != target) | self._pulled_inwards(target, free)
-            count = np.count_nonzero(wrong)
+            count = int(np.count_nonzero(wrong))
             if not count:
                 return True
             free = free ^ wrong

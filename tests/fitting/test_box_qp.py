@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from fitting_cases import optimality_error, planted_qp, random_qp
 from scipy import optimize, sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import parglob
+from fitting_cases import optimality_error, planted_qp, random_qp
 from parglob.local import box_qp
 from parglob.local.quadratic import ActiveSets, Quadratic, by_cholesky
 

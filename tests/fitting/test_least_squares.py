@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from fitting_cases import LARGE_RESIDUALS, digits, network, read_nist
 from scipy import optimize
 
 import parglob
+from fitting_cases import LARGE_RESIDUALS, digits, network, read_nist
 
 T = np.linspace(0, 5, 30)
 Y = 3 * np.exp(-0.7 * T) + 0.5 + 0.02 * np.random.default_rng(0).standard_normal(len(T))
@@ -119,6 +119,34 @@ def test_noise_does_not_multiply_the_fits():
     fit = parglob.least_squares(lambda x: (decay(x) + Y).round(5) - Y, BOUNDS, seed=1)
 
     assert sum(each.fun < 1.1 * fit.fun for each in fit.minima) == 1
+
+
+@pytest.mark.parametrize("epoch", [1e5, 1.7e9])
+def test_a_narrow_peak_far_from_zero_gets_the_errors_of_one_near_it(epoch):
+    y = np.exp(-((T - 2.2) ** 2)) + 0.01 * np.cos(50 * T)
+
+    far, near = (
+        parglob.least_squares(
+            lambda x, t=T + shift: x[1] * np.exp(-((t - x[0]) ** 2)) - y,
+            x0=[shift + 2, 1.2],
+            method="local",
+        )
+        for shift in (epoch, 0)
+    )
+
+    assert far.x - [epoch, 0] == pytest.approx(near.x, abs=1e-4)
+    assert far.details["standard_errors"] == pytest.approx(
+        near.details["standard_errors"], rel=1e-3
+    )
+
+
+def test_residuals_that_differ_at_each_call_are_fitted_cheaply():
+    rng = np.random.default_rng(0)
+
+    fit = parglob.least_squares(lambda x: decay(x) + 1e-4 * rng.standard_normal(30), BOUNDS, seed=1)
+
+    assert (np.abs(fit.x - X) < 0.5 * ERRORS).all()
+    assert fit.nfev < 6000
 
 
 def test_a_region_of_failures_is_recorded_and_left():

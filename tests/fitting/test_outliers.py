@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from fitting_cases import PATTERNS
 
 import parglob
+from fitting_cases import PATTERNS
 from parglob.fitting.methods import lissajous
 
 T = np.arange(40.0)
@@ -63,7 +63,7 @@ def test_a_sweep_finds_how_many_rows_are_exact(tmp_path):
 
 
 def test_a_sweep_over_noisy_data_is_stored_and_repeats_nothing(tmp_path):
-    keywords = {"keep": range(33, 41), "max_evals": 1600, "output": tmp_path}
+    keywords = {"keep": range(33, 41), "max_evals": 1600, "seed": 1, "output": tmp_path}
 
     fit = parglob.least_squares(line, BOUNDS, **keywords)
     again = parglob.least_squares(line, BOUNDS, **keywords)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from fitting_cases import steepest_descent
 from scipy.optimize import rosen, rosen_der
 
 import parglob
+from fitting_cases import steepest_descent
 from parglob.local.quasi_newton import Model
 from parglob.local.trust_box import dogleg
 

@@ -57,9 +57,9 @@ class FitPlan:
     def summarise(self, result: Result) -> str:
         details, parts = result.details, [summarise_search(result)]
         if "sweep" in details:
-            keys = ("keep", "fun", "largest_kept", "log10_chance")
+            keys = ("keep", "fun", "largest_kept", "jump", "log10_chance")
             rows = [[f"{each[key]:.7g}" for key in keys] for each in details["sweep"]]
-            parts.append(table([["keep", "sum of squares", "largest kept", "log10 chance"], *rows]))
+            parts.append(table([[key.replace("_", " ") for key in keys], *rows]))
         if details.get("degrees_of_freedom") is not None:
             parts.append(_estimates(result))
         if details.get("outliers") is not None:
