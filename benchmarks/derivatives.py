@@ -62,8 +62,8 @@ def _libraries():
         return result.df, result.error
 
     def of_numdifftools(fun, x):
-        slope, details = numdifftools.Derivative(fun, full_output=True)(x)
-        return slope, details.error_estimate
+        result = numdifftools.Derivative(fun, full_output=True)(x)
+        return result.estimate, result.error_estimate
 
     return {
         "parglob": ours,
@@ -82,7 +82,7 @@ def _score(differentiate, case):
         return case.fun(np.float64(t))
 
     slope = error = math.nan
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(parglob.EvaluationError):
         found = differentiate(np.vectorize(counted, otypes=[float]), float(case.x))
         slope, error = (np.asarray(each).item() for each in found)
     return digits(slope, case), float(abs(slope - case.slope) <= 10 * error), len(calls)

@@ -4,13 +4,14 @@ import math
 import reprlib
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from parglob.arrays import Floats
 from parglob.derivatives.points import Points
 from parglob.problem.evaluation import Failure, Refusal, failure_of
 from parglob_scheduler import Steps, record
@@ -26,8 +27,11 @@ class Misfit(NamedTuple):
     found: str
 
 
-def task_of(centre: bytes, points: Points) -> Task:
-    return centre, points.size, points.variables.tobytes(), points.coordinates.tobytes()
+def tasks_of(centre: Floats, points: Points, each: int) -> Iterator[Task]:
+    shared, (variables, coordinates) = centre.tobytes(), points
+    for start in range(0, points.size, each):
+        moved = variables[start : start + each]
+        yield shared, len(moved), moved.tobytes(), coordinates[start : start + each].tobytes()
 
 
 @dataclass(frozen=True)

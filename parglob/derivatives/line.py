@@ -63,8 +63,7 @@ class Line:
                 # Where one side has no room, the other takes both points.
                 offsets += [step if step <= above else -0.61 * step]
                 offsets += [-step if step <= below else 0.61 * step]
-        grain = self._span.grain
-        return np.setdiff1d(np.trunc(np.array(offsets) / grain) * grain, self._offsets)
+        return np.setdiff1d(offsets - np.fmod(offsets, self._span.grain), self._offsets)
 
     def absorb(self, centre: Floats, offsets: Floats, values: Floats) -> None:
         """Take values, a row an offset. Those that failed are not finite."""
@@ -111,7 +110,7 @@ class Line:
         """Return how far to go each way: to the bound, or well short of where failures begin."""
         span = self._span
         room = [min(each, _FARTHEST * span.large) for each in (span.below, span.above)]
-        works = np.isfinite(self._values).any(axis=1)
+        works = np.flatnonzero(np.isfinite(self._values).any(axis=1))
         for side, sign in enumerate((-1, 1) if len(works) else ()):
             along = sign * self._offsets
             farthest = along[works].max()
@@ -156,7 +155,8 @@ class Line:
         if is_poor and fit.bend > 0.5 and fit.noisiness < _UNRESOLVED and unchanged[1]:
             # The ladder went from too short to too long in a rung or two.
             dead = np.abs(self._offsets[unchanged]).max()
-            return list(np.geomspace(dead, steps[steps > 1.01 * dead][:2].max(), count + 2)[1:-1])
+            wild = steps[steps > 1.01 * dead][:2].max(initial=dead)
+            return list(np.geomspace(dead, wild, count + 2)[1:-1])
         if steps[0] > 4 * self._finest and fit.excess > 10 and not unchanged[1]:
             if self._hides_a_feature(output):
                 return self._shorter(count)
@@ -168,12 +168,11 @@ class Line:
                 chosen += self._shorter(min(count, 2))
         # The bend so far tells how far out the function should stay smooth.
         smooth_to = min(0.1 * reach / float(fit.bend), room)
-        if is_last or fit.noisiness < _GOOD_ENOUGH:
-            pass
-        elif is_outermost and 1.5 * reach < room:
+        may_widen = not is_last and fit.noisiness > _GOOD_ENOUGH
+        if may_widen and is_outermost and 1.5 * reach < room:
             growth = 1e3 if fit.noisiness > _UNRESOLVED else max(3 * smooth_to / reach, 12)
             chosen += self._longer(min(count - len(chosen), 2 if growth < 100 else 3), growth)
-        elif smooth_to > 10 * reach and not chosen:
+        elif may_widen and smooth_to > 10 * reach and not chosen:
             is_untried = ((smooth_to / 10 < steps) & (steps < 2 * smooth_to)).sum() < 2
             chosen += [smooth_to, smooth_to / 3.5, smooth_to / 12] * int(is_untried)
         while len(chosen) < count:
@@ -181,10 +180,10 @@ class Line:
         return chosen[:count]
 
     def _hides_a_feature(self, output: int) -> bool:
-        """Tell whether the shortest steps fail, or all land on one level that is not the centre's."""
+        """Tell whether the shortest steps fail, or all land on one level far from the centre's."""
         centre, *nearest = self._values[:5, output]
         if not np.isfinite(nearest).all():
-            return True
+            return self._wave == 2  # After one look, x is taken to lie on the edge.
         lengths, rises = np.abs(self._offsets[1:5]), np.array(nearest) - centre
         return bool(np.ptp(rises) < 0.4 * np.abs(rises).min() and lengths[-1] > 3 * lengths[0])
 

@@ -10,12 +10,13 @@ from parglob.derivatives.schemes import differentiate
 from parglob.derivatives.waves import MOST_TASKS, Waves
 from parglob.errors import EvaluationError, InputError, Interrupted
 from parglob.running import Run
-from parglob.storage import result_to_note
 from parglob_scheduler import Diverged, Schedule
 from parglob_workers import Pool
 
 #: The calls that a stored wave is cut into when vectorized. Any workers must be able to resume it.
 _STORED_BLOCKS = 64
+#: Room for batches of short evaluations, and for a cluster that is still growing.
+_WINDOW_A_WORKER, _LEAST_WINDOW = 64, 512
 _FAILED_RUNS = "failed runs"
 
 
@@ -31,8 +32,9 @@ def run_on(question: Question, pool: Pool) -> Derivative:
         failed_runs = (journal.note(_FAILED_RUNS) or 0) if journal else 0
         scheme = differentiate(question, Sampler(question, failed_runs if journal else None))
         waves = Waves(scheme, question.box.point, _parts(question, run))
+        schedule = Schedule(max(_WINDOW_A_WORKER * run.count_workers(), _LEAST_WINDOW))
         try:
-            run.coordinate(waves, _evaluation(question), Schedule(MOST_TASKS), watched=waves)
+            run.coordinate(waves, _evaluation(question), schedule, watched=waves)
         except Diverged:
             raise InputError(run.refusal("other points, from another release"), "output") from None
         except (EvaluationError, InputError):
@@ -41,7 +43,7 @@ def run_on(question: Question, pool: Pool) -> Derivative:
             raise
         if waves.result is None:
             raise Interrupted(_interruption(question, run))
-        _publish(question, run, waves.result)
+        run.publish(storable(waves.result))
         return waves.result
 
 
@@ -81,13 +83,3 @@ def _interruption(question: Question, run: Run) -> str:
     text = f"Stopped by {run.stop.interrupt or 'max_time'} before the {question.kind} was complete."
     output = question.settings.output
     return f"{text} Run it again to resume from {output}." if output else text
-
-
-def _publish(question: Question, run: Run, result: Derivative) -> None:
-    if run.journal and question.settings.output:
-        from parglob.app.results import as_json, write_atomically
-
-        run.journal.set_note("result", result_to_note(result))
-        run.journal.set_note("published", True)
-        run.journal.commit()
-        write_atomically(question.settings.output / "result.json", as_json(storable(result)))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from parglob.arrays import Floats
-from parglob.derivatives.evaluation import Evaluation, Task, task_of
+from parglob.derivatives.evaluation import Evaluation, Task, tasks_of
 from parglob.derivatives.result import Derivative
 from parglob.derivatives.sampler import Scheme, Wave
 
@@ -19,7 +19,6 @@ class Waves:
     def __init__(self, scheme: Scheme[Derivative], centre: Floats, parts: int) -> None:
         self.result: Derivative | None = None
         self._scheme, self._centre, self._parts = scheme, centre, parts
-        self._centre_bytes = centre.tobytes()
         self._earlier = 0
         self._begin(next(scheme))
 
@@ -28,11 +27,7 @@ class Waves:
         return False
 
     def propose(self) -> Task | None:
-        start = self._proposed
-        if self.result is not None or start >= self._wave.points.size:
-            return None
-        self._proposed += self._each
-        return task_of(self._centre_bytes, self._wave.points.pick(slice(start, self._proposed)))
+        return next(self._tasks, None)
 
     def absorb(self, task: Task | None, result: list[Any]) -> None:
         self._answers += result
@@ -73,7 +68,8 @@ class Waves:
         return None
 
     def _begin(self, wave: Wave) -> None:
-        self._wave, self._proposed = wave, 0
+        self._wave = wave
         self._answers: list[Any] = []
         share = -(-wave.points.size // self._parts)
         self._each = max(min(share, _MOST_NUMBERS // len(self._centre)), 1)
+        self._tasks = tasks_of(self._centre, wave.points, self._each)
