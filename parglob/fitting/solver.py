@@ -82,6 +82,7 @@ class _Solve:
         lineariser, self.end, self._radius = self.lineariser, None, leg.step
         here = yield from lineariser.sample(leg.start)
         last: tuple[Linear, Floats] | None = None
+        is_retry = False
         while not here.spot.failed and self.iterations < _MOST_ITERATIONS:
             linear = yield from lineariser.linearise(here)
             if linear is None:
@@ -100,8 +101,12 @@ class _Solve:
                 if leg.far_enough and leg.far_enough(here.spot):
                     break
             if lineariser.precise and fall <= 4 * linear.blur:
-                self.end = linear
-                break
+                if is_retry or self.is_stationary(linear):
+                    self.end = linear
+                    break
+                # What was learnt from noisy differences may be holding the steps back.
+                self._term[:], self._wants_newton, self._radius = 0.0, False, leg.step
+                is_retry, last = True, None
             if not lineariser.precise and fall <= _NEARLY_THERE * here.spot.value + 4 * linear.blur:
                 # Poor differences may have shrunk the region for no reason.
                 lineariser.precise, self._radius = True, max(self._radius, leg.step)

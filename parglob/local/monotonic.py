@@ -20,10 +20,13 @@ from parglob.local.quasi_newton import Model, quasi_newton, stepped
 from parglob.local.tally import Spot
 
 #: The most steps of a grid, and the factor by which the gaps between them grow.
-_STEPS, _SPREAD = 6, 1.3
+_STEPS, _SPREAD = 4, 1.3
 _ARMIJO = 1e-4
 #: The first grid's length as a share of the usual first step, and the most that the next can grow.
-_FIRST, _GROWTH = 0.1, 2.0
+_FIRST, _GROWTH = 0.1, 1.5
+#: The grid grows if the model missed the fall by less than the first share, and shrinks beyond the
+#: second. A slope with ripples would otherwise speed the search over their shallow minima.
+_GOOD, _POOR = 0.05, 0.15
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,15 @@ class _Grid:
             falling = values[1:] < values[:-1]
             falling &= values[1:] <= values[0] + _ARMIJO * shares * (model.gradient @ step)
             taken = count if falling.all() else int(falling.argmin())
-            if taken == count:
-                self.reach = max(self.reach, _GROWTH * length)
-            else:
+            if taken < count:
                 self.reach = length * shares[taken] / (1 if taken else 2)
+            else:
+                promised = model.fall(step)
+                miss = abs(values[0] - values[-1] - promised)
+                if miss <= _GOOD * promised:
+                    self.reach = max(self.reach, _GROWTH * length)
+                elif miss > _POOR * promised:
+                    self.reach = (self.reach + length) / (2 * _GROWTH)
             if taken:
                 return found.spot(taken - 1)
         return None

@@ -120,4 +120,4 @@ def test_the_monotonic_trial_steps_are_one_wave():
         bowl, [(-1, 2)] * 2, x0=[1, 1], method="local", local="monotonic", vectorized=True
     )
 
-    assert waves[:3] == [3, 6, 2]
+    assert waves[:3] == [3, 4, 2]
