@@ -129,7 +129,7 @@ def by_cholesky(matrix: Floats) -> FaceSolver:
     from scipy.linalg.lapack import dposv
 
     def solve(free: Mask, right: Floats, guess: Floats) -> Floats:
-        face = matrix.compress(free, axis=0).compress(free, axis=1)
+        face = matrix.copy() if free.all() else matrix[free].take(np.flatnonzero(free), axis=1)
         # The transpose is the same matrix, in the order that LAPACK takes without a copy.
         _, x, failed = dposv(face.T, right, lower=True, overwrite_a=True)
         if failed:

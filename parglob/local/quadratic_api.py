@@ -187,10 +187,13 @@ def _read_matrix(matrix: Any, size: int) -> Any:
         )
     if isinstance(matrix, LinearOperator):
         return matrix
-    largest = abs(matrix).max()
-    if not np.isfinite(largest):
+    # Two products with an arbitrary vector show a fault at a fraction of a transpose's cost.
+    trial = np.random.default_rng(0).uniform(1, 2, size)
+    with np.errstate(all="ignore"):
+        right, left = matrix @ trial, trial @ matrix
+    if not np.isfinite(right).all():
         raise InputError("matrix holds nan or inf. Every entry must be finite.", "matrix")
-    if (matrix - matrix.T).max() > 1e-10 * largest:
+    if np.abs(right - left).max() > 1e-10 * size * np.abs(matrix.diagonal()).max():
         raise InputError("matrix is not symmetric. Pass (matrix + matrix.T) / 2.", "matrix")
     return matrix
 

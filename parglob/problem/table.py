@@ -123,6 +123,9 @@ class _Body:
     skipped: list[int] = field(default_factory=list)
     #: The first rows, whole.
     sample: list[list[str]] = field(default_factory=list)
+    #: The rows of text between the header and the numbers, and the line of any later and unlike.
+    headings: list[list[str]] = field(default_factory=list)
+    other_header: int = 0
 
     def read(self, lines: list[str]) -> None:
         self.cells: list[list[str]] = [[] for _ in self.places]
@@ -141,9 +144,15 @@ class _Body:
                 if not any(row):
                     continue
                 if self._is_text(row):
-                    self.skipped.append(number)
+                    self._skip_text(number, row)
                     continue
                 row = self._filled(number, without_remark(row, width))
+            if self.other_header:
+                raise InputError(
+                    f"{self.name}, line {self.other_header}, column 1: Text in every column, with "
+                    "more rows below, may head another table. Remove it, or start it with #.",
+                    "data",
+                )
             self.numbers.append(number)
             for cells, place in targets:
                 cells.append(row[place])
@@ -214,6 +223,15 @@ class _Body:
         if not self.numbers and not any(map(marks_of, row)) and not self.skipped:
             return not all(map(_STARTS_AS_NUMBER.match, used))  # A unit may be 1/s.
         return not any(map(_STARTS_AS_NUMBER.match, used)) and not any(map(marks_of, row))
+
+    def _skip_text(self, number: int, row: list[str]) -> None:
+        self.skipped.append(number)
+        header = self.layout.header
+        if not self.numbers:
+            self.headings.append(row)
+        elif row[: len(header)] != header and row not in self.headings:
+            has_names = sum(any(map(str.isalpha, cell)) for cell in row) == len(header)
+            self.other_header = self.other_header or number * has_names
 
     def _filled(self, number: int, row: list[str]) -> list[str]:
         width, separator = len(self.layout.header), self.layout.separator

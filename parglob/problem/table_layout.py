@@ -4,6 +4,7 @@ The caller knows the names that it needs. So the header is the line that holds t
 rows of numbers beneath them, whatever titles and comments stand above it.
 """
 
+import contextlib
 import csv
 import itertools
 import re
@@ -84,15 +85,20 @@ def without_remark(cells: list[str], width: int) -> list[str]:
 
 def find_layout(lines: Sequence[str], names: Sequence[str]) -> Layout | None:
     """Return the likeliest layout, even if it lacks some of the names, or None without a header."""
-    best, best_score = None, (0, 0, 0)
+    best, best_score, first_row = None, (0, 0, 0), len(lines)
     for layout in _candidates(lines):
+        if layout.body > first_row:  # A later header would cut off rows of the table.
+            break
         places = [found[0] for name in names if (found := layout.places(name, names))]
         if len(places) < best_score[0]:
             continue
+        good = _good_rows(lines, layout, places)
         # A later line wins a tie, since a title that holds the names stands above the header.
-        score = len(places), _good_rows(lines, layout, places), layout.body
+        score = len(places), len(good), layout.body
         if score > best_score and any(score[:2]):
             best, best_score = layout, score
+            if good and len(places) == len(names):
+                first_row = good[0]
     return best
 
 
@@ -120,17 +126,15 @@ def _candidates(lines: Sequence[str]) -> Iterator[Layout]:
                 yield from (Layout(index + count, header, other) for other in _SEPARATORS)
 
 
-def _good_rows(lines: Sequence[str], layout: Layout, places: list[int]) -> int:
-    """Count the first rows that have a cell for each column, and numbers in those at ``places``."""
-    following = (lines[index] for index in range(layout.body, len(lines)))
-    rows = itertools.islice((x for x in following if x.strip() and not is_comment(x)), _ROWS_TRIED)
-    good, width = 0, len(layout.header)
-    try:
-        for cells in split(rows, layout.separator):
-            cells = without_remark(cells, width)
+def _good_rows(lines: Sequence[str], layout: Layout, places: list[int]) -> list[int]:
+    """Return which of the first lines have a cell for each column, and numbers at ``places``."""
+    following = range(layout.body, len(lines))
+    rows = (index for index in following if lines[index].strip() and not is_comment(lines[index]))
+    good, width = [], len(layout.header)
+    for index in itertools.islice(rows, _ROWS_TRIED):
+        with contextlib.suppress(csv.Error):
+            cells = without_remark(next(split([lines[index]], layout.separator)), width)
             if len(cells) == width:
                 numbers = [bool(marks_of(cells[place])) for place in places or range(width)]
-                good += all(numbers) if places else any(numbers)
-    except csv.Error:
-        pass
+                good += [index] * (all(numbers) if places else any(numbers))
     return good

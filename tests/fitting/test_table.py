@@ -59,6 +59,10 @@ def test_rows_left_out_are_counted_and_reported(read, caplog):
     assert "left out 4 rows with a missing cell (line 3, 5, 6, 7), and used 2" in caplog.text
 
 
+def test_two_files_joined_lose_no_row(read):
+    assert read("t,y\n1,2\nt,y\n" + "3,4\n" * 50).columns["t"].tolist() == [1] + [3] * 50
+
+
 def test_a_short_row_between_spaces_is_not_shifted(read):
     assert read("t y z\n1 2 3\n4   6\n7 8 9\n").incomplete.tolist() == [3]
 
@@ -84,6 +88,7 @@ def test_a_cell_with_two_readings_follows_the_rest(read, content, decimal, y):
         ("t\ty\n1\t2\n2\t1,234\n", r"line 3, column 2 \('y'\): '1,234' may have a decimal mark"),
         ("t;y\n1;1,5\n2;2.5\n", r"line 3, column 2 \('y'\): '2.5' does not have the decimal mark"),
         ("t,y\n1,2\n2,5 mV\n", r"line 3, column 2 \('y'\): '5 mV' is not a finite number"),
+        ("t,y\n1,2\ny,t\n3,4\n5,6\n", "line 3, column 1: Text in every column"),
         ("t,y\n1,2\n2,<0.1\n", "line 3, column 2"),
         ("t,y\n1,2\n2,1_0\n", "line 3, column 2"),
         ("t,y\n1,2\n2,1e999\n", "line 3, column 2.*too large"),
