@@ -18,7 +18,6 @@ from parglob.problem.evaluation import (
     Refusal,
     Request,
     checked_array,
-    checked_columns,
     failure_of,
 )
 
@@ -66,20 +65,10 @@ class FitEvaluator(Evaluator):
                 output, jacobian = _pair(output)
         return self._fit(wanted, x, output, jacobian, self._limited(wanted, x))
 
-    def _read_block(self, wanted: int, points: Floats) -> list[Reading | Failure]:
-        problem, count = self._problem, len(points)
-        outputs: Any = [None] * count
-        if wanted & VALUE:
-            outputs = checked_columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
-        readings = []
-        for x, output, limited in zip(
-            points, outputs, self._limited_block(wanted, points), strict=True
-        ):
-            try:
-                readings.append(self._fit(wanted, x, output, None, limited))
-            except Refusal as refusal:
-                readings.append(refusal.failure)
-        return readings
+    def _read_column(
+        self, wanted: int, x: Floats, output: Any, limited: list[Any]
+    ) -> Reading | Failure:
+        return self._fit(wanted, x, output, None, limited)
 
     def _fit(
         self, wanted: int, x: Floats, output: Any, jacobian: Any, limited: list[Any]

@@ -136,14 +136,10 @@ class _Solve:
     def _choose_model(self, linear: Linear, trial: _Trial) -> None:
         value, step, fall = linear.sample.spot.value, trial.step, trial.straight_fall
         miss = gain(linear.factor, linear.target, step) - fall
-        self._wants_newton = (
-            self._newton is not None
-            and value - trial.sample.spot.value < _SLOW * value
-            and abs(miss) > 0.05 * abs(fall)
-            and (
-                self._newton != "secant" or abs(miss - float(step @ self._term @ step)) < abs(miss)
-            )
-        )
+        is_slow = value - trial.sample.spot.value < _SLOW * value
+        self._wants_newton = self._newton is not None and is_slow and abs(miss) > 0.05 * abs(fall)
+        if self._newton == "secant":  # An estimate must show that it would have predicted better.
+            self._wants_newton &= abs(miss - float(step @ self._term @ step)) < abs(miss)
 
     def _advance(self, linear: Linear) -> Asking[_Trial | None]:
         """Return a trial that is lower, or None if the steps have shrunk to nothing."""

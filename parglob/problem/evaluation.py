@@ -107,17 +107,21 @@ class Evaluator:
         problem, count = self._problem, len(points)
         values: Any = [None] * count
         if wanted & VALUE:
-            values = checked_columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
+            values = _columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
         readings = []
         for x, value, limited in zip(
             points, values, self._limited_block(wanted, points), strict=True
         ):
             try:
-                clean = None if value is None else _finite(value)
-                readings.append(self._complete(wanted, x, clean, None, limited))
+                readings.append(self._read_column(wanted, x, value, limited))
             except Refusal as refusal:
                 readings.append(refusal.failure)
         return readings
+
+    def _read_column(
+        self, wanted: int, x: Floats, output: Any, limited: list[Any]
+    ) -> Reading | Failure:
+        return self._complete(wanted, x, None if output is None else _finite(output), None, limited)
 
     def _complete(
         self, wanted: int, x: Floats, value: float | None, gradient: Any, limited: list[Any]
@@ -143,7 +147,7 @@ class Evaluator:
     def _limited_block(self, wanted: int, points: Floats) -> list[list[Any]]:
         count = len(points)
         blocks = [
-            checked_columns(each.fun(points.T.copy(), *each.args), count, f"constraint {index}")
+            _columns(each.fun(points.T.copy(), *each.args), count, f"constraint {index}")
             for index, each in enumerate(self._problem.conditions if wanted & CONSTRAINTS else ())
         ]
         return [[block[:, index] for block in blocks] for index in range(count)]
@@ -212,7 +216,7 @@ def checked_array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
     return array
 
 
-def checked_columns(output: Any, count: int, what: str) -> Floats:
+def _columns(output: Any, count: int, what: str) -> Floats:
     array = np.array(output, dtype=float, ndmin=2)
     if array.ndim != 2 or array.shape[1] != count:
         raise Refusal(
