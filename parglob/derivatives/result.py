@@ -56,28 +56,23 @@ def tabulate(result: Derivative) -> list[list[str]]:
         ]
         return [["variable", "derivative", "error", "step"], *rows]
     is_hessian = result.kind == "hessian"
+    first = (each[:_MOST_ROWS].tolist() for each in _entries(result))
     rows = [
-        [
-            names[row] if is_hessian else str(row),
-            names[column],
-            f"{result.value[row, column]:.12g}",
-            f"{result.error[row, column]:.1e}",
-        ]
-        for row, column in _entries(result)[:_MOST_ROWS].tolist()
+        [names[row] if is_hessian else str(row), names[column], f"{value:.12g}", f"{error:.1e}"]
+        for row, column, value, error in zip(*first, strict=True)
     ]
     return [["variable" if is_hessian else "output", "variable", "derivative", "error"], *rows]
 
 
 def caption(result: Derivative) -> str:
-    shape = " x ".join(map(str, result.value.shape))
-    text = f"{result.kind.capitalize()} ({shape}) from {result.nfev:,} evaluations"
-    count = len(result.names) if result.kind == "gradient" else len(_entries(result))
+    text = f"{result.kind.capitalize()} from {result.nfev:,} evaluations"
+    count = len(result.names) if result.kind == "gradient" else len(_entries(result)[0])
     return text + (f"; the first {_MOST_ROWS} of {count:,} entries" if count > _MOST_ROWS else "")
 
 
 def storable(result: Derivative) -> Derivative:
     """Return the result with its sparse matrices as mappings, which JSON can hold."""
-    if isinstance(result.value, np.ndarray):
+    if not hasattr(result.value, "tocoo"):
         return result
     value, error = (
         {"shape": each.shape, "rows": each.row, "columns": each.col, "entries": each.data}
@@ -86,10 +81,16 @@ def storable(result: Derivative) -> Derivative:
     return replace(result, value=value, error=error)
 
 
-def _entries(result: Derivative) -> Any:
-    """Return the places of the entries that were computed, leaving out mirror images."""
-    places = np.column_stack((abs(result.value) + result.error).nonzero())
-    return places[places[:, 0] <= places[:, 1]] if result.kind == "hessian" else places
+def _entries(result: Derivative) -> list[Any]:
+    """Return the rows, columns, values and errors that were computed, without mirror images."""
+    value, error = (stored := storable(result)).value, stored.error
+    if isinstance(value, np.ndarray):
+        places = (np.abs(value) + error).nonzero()
+        columns = [*places, value[places], error[places]]
+    else:
+        columns = [value["rows"], value["columns"], value["entries"], error["entries"]]
+    shown = (columns[0] <= columns[1]) | (result.kind != "hessian")
+    return [each[shown] for each in columns]
 
 
 def _html_row(tag: str, cells: list[str]) -> str:
