@@ -4,9 +4,9 @@ A difference gradient costs n evaluations and a trial along the line costs one. 
 searched to near its minimum, which also makes the method indifferent to the scale of its first
 Hessian: with exact searches it ends on a quadratic in n steps, however ill-conditioned.
 
-The error of a forward difference is nearly constant, at half the step times the curvature. When
-progress stops it is measured once by central differences and subtracted from then on. Only when
-progress stops again are all differences central.
+Forward differences mislead where the curvature is large. When progress stops, the curvature is
+measured and the steps are shortened to suit it (Gill, Murray and Wright's rule). When that no
+longer changes them, differences become central.
 """
 
 import bisect
@@ -20,8 +20,12 @@ from parglob.local.probe import Asking, Probe
 from parglob.local.slopes import Differentiator, Site, offset_pair, parabola
 from parglob.local.tally import Spot
 
-import os
-K = dict(h0=10, tol=0.1, ss=1, grow=4, reach=3, short=30, rnd=4, cen=10)
+#: A line search ends when it would move its best point by less than this share.
+_EXACTNESS = 0.1
+#: A trial is at most this many times as long as the last one, or as the last iteration's move.
+_GROWTH, _REACH = 4, 3
+#: A move of fewer difference steps than this is no progress.
+_SHORT = 30
 _MOST_TRIALS = 8
 
 
@@ -41,19 +45,19 @@ def variable_metric(probe: Probe, leg: Leg) -> Asking[Spot]:
         if 0 < length < math.inf:
             first = reach if inverse is None else min(length, reach)
             line = _Line(probe, here, direction / length, float(gradient @ direction) / length)
-            there = yield from line.search(first, slopes.blur)
+            there = yield from line.search(first, slopes)
         if leg.far_enough and leg.far_enough(there):
             return there
         move = there.point[axes] - place
         moved = math.hypot(*move.tolist())
-        if moved < K["short"] * slopes.blur or here.value - there.value <= 1e-15 * abs(here.value):
+        if moved < _SHORT * slopes.blur or here.value - there.value <= 1e-15 * abs(here.value):
             if not slopes.can_sharpen:
                 return there
             here, gradient = there, (yield from slopes.sharpen(there))
             continue
         following = yield from slopes.at(there)
         inverse = _updated(inverse, move, following - gradient)
-        here, gradient, reach = there, following, max(K["reach"] * moved, reach / 2)
+        here, gradient, reach = there, following, max(_REACH * moved, reach / 2)
     return here
 
 
@@ -66,6 +70,7 @@ class _Slopes:
         self._finest = 100 * probe.space.resolution[probe.axes]
         self._steps: Floats | None = None
         self._central = False
+        self._ahead: Site | None = None
         #: A move shorter than this is lost in the error of the slopes.
         self.blur = self._usual.blur
 
@@ -77,9 +82,20 @@ class _Slopes:
         site = yield from self._usual.value_and_slopes(self._start)
         return site.spot, np.zeros(0) if site.slopes is None else site.slopes[0]
 
+    @property
+    def can_look_ahead(self) -> bool:
+        return self._probe.rules.eager and self._steps is None
+
+    def look_ahead(self, point: Floats) -> Asking[Spot]:
+        """Evaluate a point that is likely to end a line search, and its stencil in the same wave."""
+        self._ahead = yield from self._usual.value_and_slopes(point)
+        return self._ahead.spot
+
     def at(self, spot: Spot) -> Asking[Floats]:
         if self._steps is None:
-            site = yield from self._usual.slopes(Site(spot, np.array([spot.value])))
+            site = self._ahead
+            if site is None or site.spot is not spot:
+                site = yield from self._usual.slopes(Site(spot, np.array([spot.value])))
             assert site.slopes is not None
             return site.slopes[0]
         return (yield from self._differences(spot, self._steps, self._central))[0]
@@ -88,10 +104,12 @@ class _Slopes:
         """Return the gradient at ``spot``, and fit later steps to the curvature there."""
         steps = np.maximum(self.blur, self._finest) if self._steps is None else self._steps
         gradient, curvatures = yield from self._differences(spot, steps, central=True)
-        rounding = K["rnd"] * np.spacing(abs(spot.value))
-        fitted = np.maximum(np.sqrt(rounding / np.maximum(np.abs(curvatures), 1e-300)), self._finest)
+        rounding = 4 * np.spacing(abs(spot.value))
+        fitted = np.maximum(
+            np.sqrt(rounding / np.maximum(np.abs(curvatures), 1e-300)), self._finest
+        )
         self._central = bool((fitted > steps / 4).all())
-        self._steps = np.minimum(np.minimum(fitted, steps) * (K["cen"] if self._central else 1), 0.25)
+        self._steps = np.minimum(np.minimum(fitted, steps) * (10 if self._central else 1), 0.25)
         self.blur = min(self.blur / 10, float(self._steps.min()))
         return gradient
 
@@ -105,7 +123,9 @@ class _Slopes:
         shifts = np.vstack([units * each[:, np.newaxis] for each in (near, far)[: 1 + central]])
         rises = (yield from self._probe.values(spot.point + shifts)).values - spot.value
         with np.errstate(all="ignore"):
-            found = parabola(near, far, *np.split(rises, 2)) if central else (rises / near, 0 * near)
+            found = (
+                parabola(near, far, *np.split(rises, 2)) if central else (rises / near, 0 * near)
+            )
         slopes, curvatures = np.where(np.isfinite(found), found, 0.0)
         return slopes, curvatures
 
@@ -134,12 +154,11 @@ def _updated(inverse: Floats | None, move: Floats, change: Floats) -> Floats | N
             return inverse
         if inverse is None:
             # BFGS soon corrects steps that are too long, and is slow with those too short.
-            inverse = np.eye(len(move)) * (K["h0"] * (move @ move) / curvature)
+            inverse = np.eye(len(move)) * (10 * (move @ move) / curvature)
         image = inverse @ change
         ratio = (change @ image) / curvature
-        if 0 < ratio < 1 and K["ss"]:  # Al-Baali's self-scaling, for the same reason.
-            ratio_ = max(ratio, 1 / K["ss"]) if K["ss"] > 1 else ratio
-            inverse, image, ratio = inverse / ratio_, image / ratio_, ratio / ratio_
+        if 0 < ratio < 1:  # Al-Baali's self-scaling, for the same reason.
+            inverse, image, ratio = inverse / ratio, image / ratio, 1.0
         half = np.outer(move / curvature, (1 + ratio) / 2 * move - image)
         updated = inverse + half + half.T
     return updated if np.isfinite(updated).all() else None
@@ -154,21 +173,23 @@ class _Line:
         self._direction[probe.axes] = direction
         self._lengths, self._values = [0.0], [origin.value]
 
-    def search(self, length: float, blur: float) -> Asking[Spot]:
-        best, best_length = self._origin, 0.0
+    def search(self, length: float, slopes: _Slopes) -> Asking[Spot]:
+        best, best_length, is_last = self._origin, 0.0, False
         for _ in range(_MOST_TRIALS):
             point = self._probe.space.clip(self._origin.point + length * self._direction)
-            if length < blur or point.tobytes() == best.point.tobytes():
+            if length < slopes.blur or point.tobytes() == best.point.tobytes():
                 break
-            spot = yield from self._probe.spot(point)
+            spot = yield from (slopes.look_ahead if is_last else self._probe.spot)(point)
             index = bisect.bisect(self._lengths, length)
             self._lengths.insert(index, length)
             self._values.insert(index, spot.value)
             if spot.value < best.value:
                 best, best_length = spot, length
             length = self._next_length(self._lengths.index(best_length))
-            if abs(length - best_length) <= K["tol"] * best_length:
+            if abs(length - best_length) <= _EXACTNESS * best_length or (is_last and best is spot):
                 break
+            # With workers to spare, a wave saved is worth more than a better line search.
+            is_last = slopes.can_look_ahead and best_length / 2 < length < 2 * best_length
         return best
 
     def _next_length(self, lowest: int) -> float:
@@ -177,15 +198,15 @@ class _Line:
             excess = values[1] - values[0] - self._slope * lengths[1]
             guess = -self._slope * lengths[1] ** 2 / (2 * excess) if excess > 0 else math.inf
             shortest = 0.3 if values[1] == math.inf else 0.05
-            return min(max(guess, shortest * lengths[1]), K["grow"] * lengths[1])
+            return min(max(guess, shortest * lengths[1]), _GROWTH * lengths[1])
         middle = min(lowest, len(lengths) - 2)
         if values[middle + 1] == math.inf:
             return (lengths[middle] + lengths[middle + 1]) / 2
-        guess = vertex(lengths[middle - 1 : middle + 2], values[middle - 1 : middle + 2])
-        return min(guess, K["grow"] * lengths[lowest])
+        guess = _vertex(lengths[middle - 1 : middle + 2], values[middle - 1 : middle + 2])
+        return min(guess, _GROWTH * lengths[lowest])
 
 
-def vertex(places: list[float], values: list[float]) -> float:
+def _vertex(places: list[float], values: list[float]) -> float:
     """Return the lowest place of the parabola through three points, or infinity if it has none."""
     (a, b, c), (at_a, at_b, at_c) = places, values
     left, right = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)

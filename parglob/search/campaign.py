@@ -110,6 +110,7 @@ class Campaign:
                 state.catalogue.add(result.end, result.basin)
         elif hasattr(result, "enter"):  # A method's own kind of result counts what it found.
             result.enter(state)
+        state.note_progress()
         return original
 
     def _reason_to_halt(self, result: Any) -> str | None:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from parglob import checks
 from parglob.errors import InputError
 from parglob.local.contract import Solver
@@ -16,7 +18,7 @@ from parglob.problem.problem import Problem
 from parglob.search.methods import METHODS
 from parglob.search.methods.contract import SearchMethod
 from parglob.search.samplers import SAMPLERS
-from parglob.search.stopping import RULES, check_rule, rule_for_all_minima
+from parglob.search.stopping import RULES, Evidence, check_rule, rule_for_all_minima
 from parglob.settings import SearchSettings
 from parglob_workers import check_workers
 
@@ -31,7 +33,7 @@ SETTING_KEYWORDS = tuple(field.name for field in dataclasses.fields(SearchSettin
 
 #: What ``method="auto"`` stands for, with its options.
 _AUTO: dict[Goal, tuple[str, dict[str, Any]]] = {
-    "minimize": ("mlsl", {"keep": 0.25}),
+    "minimize": ("portfolio", {}),
     "find_minima": ("mlsl", {}),
 }
 #: Options that every method takes.
@@ -120,11 +122,20 @@ def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:
         checks.known_keys(settings.options, _COMMON_OPTIONS, "option", "options")
         return type(settings.method).__name__, settings.method
     name = checks.choice(settings.method, ["auto", *METHODS], "method")
-    name, defaults = _AUTO[goal] if name == "auto" else (name, {})
+    name, defaults = _automatic(goal, settings) if name == "auto" else (name, {})
     own = list(inspect.signature(METHODS[name]).parameters)
     checks.known_keys(settings.options, [*own, *_COMMON_OPTIONS], f"option of {name}:", "options")
     options = {key: value for key, value in settings.options.items() if key in own}
     return name, METHODS[name](**defaults | options)
+
+
+def _automatic(goal: Goal, settings: SearchSettings) -> tuple[str, dict[str, Any]]:
+    """Return the usual method, unless the user's rule needs counts that it does not keep."""
+    name, rule = _AUTO[goal][0], checks.choice(settings.stop, ["auto", *RULES], "stop")
+    needs = Evidence.NONE if rule == "auto" else RULES[rule](np.random.default_rng(0)).needs
+    if needs <= getattr(METHODS[name], "evidence", Evidence.NONE):
+        return _AUTO[goal]
+    return "multistart" if needs is Evidence.SEARCHED else "mlsl", {}
 
 
 def _rule(

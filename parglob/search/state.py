@@ -1,7 +1,9 @@
 """What all methods of a search share: its budget, its findings, and the making of tasks."""
 
 import itertools
+import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,16 @@ from parglob.search.stopping import RULES, Counts
 from parglob.search.tasks import Descend, Evaluate
 
 _KNOWN_NEARBY = 4
+#: Rows of the history are this factor apart in evaluations: under 1000 rows for a billion.
+_HISTORY_SPACING = 1.02
+
+
+class Milestone(NamedTuple):
+    nfev: int
+    #: The best value to minimise, or NaN while no point is feasible.
+    best: float
+    nlocal: int
+    minima: int
 
 
 class SearchState:
@@ -45,6 +57,8 @@ class SearchState:
         self.catalogue = catalogue
         self.tally = Tally()
         self.nlocal = 0
+        #: A row for each change of the best value or of the number of minima, thinned as it grows.
+        self.history: list[Milestone] = []
         #: Set once the stopping rule has been met.
         self.rule_met = False
         self.rng, self._sampler_rng, rule_rng = np.random.default_rng(seed).spawn(3)
@@ -81,6 +95,16 @@ class SearchState:
         known = np.array(points).reshape(len(points), self.size)
         seed = (self._seed, next(self._numbers))
         return Descend(start, float(step), allowance, known, thorough, seed)
+
+    def note_progress(self) -> None:
+        best, history, minima = self.tally.best, self.history, len(self.catalogue)
+        value = math.nan if best is None or best.violation else best.value
+        # A tuple finds NaN equal to itself, since it is the same object.
+        if history and (history[-1].best, history[-1].minima) == (value, minima):
+            return
+        if len(history) > 1 and history[-1].nfev <= _HISTORY_SPACING * history[-2].nfev:
+            history.pop()
+        history.append(Milestone(self.tally.nfev, value, self.nlocal, minima))
 
     def apply_rule(self, counts: Counts) -> None:
         self.rule_met = self.rule_met or self.rule.is_met(counts)

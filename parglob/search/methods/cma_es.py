@@ -10,6 +10,7 @@ import numpy as np
 
 from parglob import checks
 from parglob.arrays import Floats
+from parglob.errors import InputError
 from parglob.local.tally import Spot, better
 from parglob.search.methods.population import fold, ranking, read_population
 from parglob.search.methods.seeker import Seeker
@@ -34,6 +35,8 @@ class CmaEs(Seeker):
         self._population = read_population(population)
         self._spread = checks.positive(spread, "options", "spread", at_most=1)
         self._growth = checks.positive(growth, "options", "growth")
+        if self._growth < 1:
+            raise InputError(f"growth must be at least 1, not {growth!r}.", "options", "growth")
 
     def explore(self) -> Strand[None]:
         search = self.search
@@ -42,7 +45,7 @@ class CmaEs(Seeker):
             start = search.sample(1)[0]
             yield from evolve(search, start, self._spread, round(size))
             self.counts.collapses += 1
-            size = min(max(size * self._growth, 4), LARGEST_GROWTH * first)
+            size = min(size * self._growth, LARGEST_GROWTH * first)
 
 
 def usual_population(size: int) -> int:
@@ -60,15 +63,15 @@ def evolve(search: SearchState, mean: Floats, spread: float, population: int) ->
     best = None
     while True:
         points = np.array([strategy.ask() for _ in range(population)])
+        # This also catches the NaN of a covariance that has broken down.
+        if best is not None and not 1e-13 < np.ptp(points, axis=0).max() < 10:
+            return best
         found = yield from evaluate(fold(points))
         order = ranking(found)
         leader = found.spot(order[0])
         best = better(best, leader)
         assert best is not None
-        extent = np.ptp(points, axis=0).max()
         if progress.has_ended(leader, found.spot(order[population // 2]), search.best):
-            return best
-        if not 1e-13 < extent < 10:
             return best
         try:
             with np.errstate(all="ignore"):

@@ -23,7 +23,6 @@ from parglob.search.linkage import critical_distance
 from parglob.search.methods.population import Evolving, gather, put
 from parglob.search.methods.strands import Strand, evaluate, slide, together
 
-K = dict(step=0.2, rival=0, alpha=1, level=1e-8)
 #: Clustering forgets the worse half of its points when it holds this many.
 _MEMORY = 4000
 
@@ -56,7 +55,7 @@ class Memetic(Evolving):
         return 50
 
     def found(self, size: int) -> Strand[Values]:
-        ends = yield from together(slide(start, K["step"]) for start in self.search.sample(size))
+        ends = yield from together(_leap(start, None) for start in self.search.sample(size))
         self._known = _Known(self.search.size, self._projection, self._sigma, self.search.rng)
         self._projected_at = 0.0
         for end in ends:
@@ -77,22 +76,27 @@ class Memetic(Evolving):
         other = members.spot((place + self.search.rng.integers(1, count)) % count)
         towards = other.rank < own.rank
         move = (self._weight if towards else -self._weight) * (other.point - own.point)
-        end = yield from self._descend(_within_box(own.point, move), own, other)
+        end = yield from self._descend(_within_box(own.point, move), own)
         if self._variant == "distance" or (self._variant == "hybrid" and not towards):
             place = _nearest_in_value(members, end)
         if end.rank < members.spot(place).rank:
             put(members, place, end)
 
-    def _descend(self, start: Floats, own: Spot, other: Spot) -> Strand[Spot]:
+    def _descend(self, start: Floats, own: Spot) -> Strand[Spot]:
         if self._clustering:
             trial = (yield from evaluate(start[np.newaxis])).spot(0)
             if trial.failed or self._known.has_better_near(trial, len(self.members.values)):
                 return trial
             self._known.add(trial)
-        end = yield from slide(start, K["step"], own if K["rival"] else None)
+        end = yield from _leap(start, own if self._variant == "greedy" else None)
         if self._clustering:
             self._known.add(end)
         return end
+
+
+def _leap(start: Floats, rival: Spot | None) -> Strand[Spot]:
+    """Descend with a first step as long as the box, which passes over many shallow minima."""
+    return slide(start, 1.0, rival, solver="L-BFGS-B")
 
 
 def _within_box(point: Floats, move: Floats) -> Floats:
@@ -134,7 +138,7 @@ class _Known:
     def project(self) -> None:
         if self._is_projected:
             shape = self._matrix.shape
-            self._matrix = self._rng.standard_normal(shape) / math.sqrt(shape[K["alpha"]])
+            self._matrix = self._rng.standard_normal(shape) / math.sqrt(shape[1])
             self._images[: self._held] = self._points[: self._held] @ self._matrix
 
     def has_better_near(self, trial: Spot, population: int) -> bool:

@@ -17,7 +17,7 @@ from parglob.search.methods.seeker import Seeker
 from parglob.search.methods.strands import Strand, evaluate, slide, together
 
 K = dict(first=3, step0=0.2, ws=1.0, wh=0.5, wp=0.3, we=3.0, wl=0.5, boost=3.0, per=12, pat=30,
-         pop0=2.0, grow=2.0, sig=0.2, gens=10, hlo=-2.0, hhi=-0.5, sstep=0.1, ls=1.0, elite=1, nm=0, round=40, llo=-2, lhi=-1, quiet=15)
+         pop0=2.0, grow=2.0, sig=0.2, gens=10, hlo=-2.0, hhi=-0.5, sstep=0.1, ls=1.0, elite=1, nm=0, round=40, llo=-2, lhi=-1, quiet=15, more=1.5, tail=8, leap=0.4)
 
 
 @dataclass
@@ -37,8 +37,14 @@ class Portfolio(Seeker):
         self._profiles: Profiles | None = None
         self._population = max(K["pop0"] * usual_population(search.size), self.width)
         self._slides = math.ceil(2 * self.width / (search.size + 1)) if self.width > 1 else 1
-        yield from self._open()
         unit = search.size
+        wide = self.width >= 3 * (search.size + 1) and self.left > 200 * self.width and not search.problem.conditions
+        if wide:
+            yield from self._draw(self.width)
+            yield from self._scan()
+            if not (self._profiles and self._profiles.additive):
+                yield from self._evolve()
+        yield from self._open()
         arms = [
             _Arm(self._scan, K["wp"]),
             _Arm(self._start, K["ws"] * (5 if search.problem.conditions else 1)),
@@ -51,7 +57,7 @@ class Portfolio(Seeker):
             arm = min(arms, key=lambda each: each.debt)
             before, spent = search.best, search.budget.spent
             yield from arm.turn()
-            if search.improves_on(before):
+            if self.improves_on(before):
                 leader = arm
             cost = max(search.budget.spent - spent, self.width * search.size)
             arm.debt += cost / (arm.weight * (K["boost"] if arm is leader else 1))
@@ -108,32 +114,36 @@ class Portfolio(Seeker):
                 return
             radius = 10 ** search.rng.uniform(K["hlo"], K["hhi"])
             start = fold(search.best.point + radius * search.rng.standard_normal(search.size) / search.size**K.get("hp", 0.25))
+            if len(self.ends) > 1 and search.rng.random() < K["leap"]:
+                a, b = np.sort(search.rng.choice(len(self.ends), 2, replace=False))
+                move = self.ends[a if search.rng.random() < 0.5 else 0].point - self.ends[b].point
+                start = fold(search.best.point + search.rng.uniform(0.5, 1.3) * move)
+                radius = max(math.hypot(*move) / 10, 1e-3)
             rough = search.size <= K["nm"] and search.rng.random() < 0.5
-            yield from slide(start, radius, search.best, self._patience, rough)
+            yield from slide(start, radius, search.best, self._patience, "Nelder-Mead" if rough else None)
 
     def _scan(self) -> Strand[None]:
         search, profiles = self.search, self._profiles
         first = search.best
         if first is None or first.violation:
             return
-        if profiles is None or not (profiles.additive or profiles.base is first):
+        if profiles is None or profiles.depth > 400 or not (profiles.additive or profiles.base is first):
             is_first = profiles is None
             profiles = self._profiles = Profiles(search.problem.space, first, search.rng)
             yield from profiles.test()
             if is_first and not profiles.additive:
                 return
         each = max(self.width // search.size, 1)
-        depth = improved_at = 0
-        while depth < (2 * improved_at + K["quiet"] * 2 if profiles.additive else K["quiet"]):
-            before = search.best
-            for _ in range(max(4 // each, 1)):
-                yield from profiles.extend(each)
-                depth += each
-            yield from profiles.combine()
-            if search.improves_on(before):
+        depth = improved_at = waves = 0
+        while depth < (K["more"] * improved_at + K["quiet"] * 2 if profiles.additive else K["quiet"]):
+            depth, waves = depth + each, waves + 1
+            if (yield from profiles.extend(each)):
                 improved_at = depth
-            if self.left < 12 * search.size:
+            if waves % 4 == 0:
+                yield from profiles.combine()
+            if self.left < K["tail"] * search.size or profiles.depth > 400:
                 break
+        yield from profiles.combine()
         if search.best is not first:
             yield from slide(search.best.point, 1e-3)
 

@@ -16,7 +16,10 @@ from parglob.local.tally import Spot
 from parglob.problem.space import Space
 from parglob.search.methods.strands import Strand, evaluate
 
-K = dict(gain=1e-3, every=3)
+#: A new best value must gain this share of the height of an axis's better points.
+_GAIN = 3e-3
+#: One step in so many halves an interval even if a parabola promises more.
+_HALVING = 5
 #: Moves add up if their joint effect is within this share of the sum of their effects.
 _ADDITIVE = 1e-2
 _NARROWEST = 1e-7
@@ -33,6 +36,11 @@ class Profiles:
         self._lines = [_Line(place, base.value) for place in base.point.tolist()]
         self._combined = base.point
 
+    @property
+    def depth(self) -> int:
+        """The most points on one axis."""
+        return max(map(len, self._lines))
+
     def test(self) -> Strand[None]:
         """Find out whether moves add up, with one evaluation an axis and one more."""
         size = self._space.size
@@ -43,14 +51,18 @@ class Profiles:
             self.additive = abs(joint - sum(singles)) < _ADDITIVE * math.hypot(*singles)
 
     def extend(self, each: int) -> Strand[bool]:
-        """Evaluate up to ``each`` more points on every axis, and tell whether there were any."""
+        """Evaluate up to ``each`` more points on every axis, and tell whether any was news.
+
+        News is a lowest place in another dip than before.
+        """
+        before = [line.dips_won for line in self._lines]
         wanted = [
             (axis, place) for axis, line in enumerate(self._lines) for place in line.next(each)
         ]
         if wanted:
             axes, places = map(np.array, zip(*wanted, strict=True))
             yield from self._visit(axes, places, np.empty((0, self._space.size)))
-        return bool(wanted)
+        return before != [line.dips_won for line in self._lines]
 
     def combine(self) -> Strand[None]:
         """Evaluate the best places together; and, unless moves add up, the best few of them."""
@@ -88,11 +100,21 @@ class _Line:
         #: Places that were asked for in vain, because they round to a known integer.
         self._asked: set[float] = set()
         self._calls = 0
+        #: How often the lowest place has jumped over a higher one.
+        self.dips_won = 0
+
+    def __len__(self) -> int:
+        return len(self._values)
 
     def add(self, wish: float, place: float, value: float) -> None:
         self._asked.add(wish)
         self._values[place] = value
         if value < self.lowest[1]:
+            low, high = sorted((place, self.lowest[0]))
+            self.dips_won += any(
+                low < other < high and height > self.lowest[1]
+                for other, height in self._values.items()
+            )
             self.lowest = place, value
 
     def next(self, count: int) -> list[float]:
@@ -104,10 +126,10 @@ class _Line:
         heights = values - self.lowest[1]
         finite = np.isfinite(heights)
         heights = np.where(finite, heights, 2 * heights[finite].max())
-        gain = K["gain"] * float(np.sort(heights)[len(heights) // 4 + 1 - (len(heights) < 2)]) + 1e-300
+        gain = _GAIN * float(np.sort(heights)[len(heights) // 4 + 1]) + 1e-300
         widths = np.diff(places)
         self._calls += 1
-        bottoms = _bottoms(places, heights, widths, gain) if self._calls % K["every"] else []
+        bottoms = _bottoms(places, heights, widths, gain) if self._calls % _HALVING else []
         roots = np.sqrt(heights + gain)
         easiest = np.argsort((roots[1:] + roots[:-1]) / widths)
         middles = (places[:-1] + widths / 2)[easiest[widths[easiest] > _NARROWEST]].tolist()

@@ -7,13 +7,16 @@ end of the budget.
 
 import bisect
 import math
+import statistics
 from abc import ABC, abstractmethod
 from typing import Any
+
+import numpy as np
 
 from parglob.local.contract import Basin
 from parglob.local.tally import Spot
 from parglob.search.methods.slides import Slide
-from parglob.search.methods.strands import Loom, Strand, prove, together
+from parglob.search.methods.strands import Loom, Strand, evaluate, prove, together
 from parglob.search.state import SearchState
 from parglob.search.stopping import Counts
 
@@ -48,9 +51,12 @@ class Seeker(ABC):
         self._led_since = 0
         #: The best point when the last proof ended, and what that proof was allowed.
         self._tried: tuple[Spot | None, int] = None, 0
-        self._looked_at_leader = False
+        self._looked_at = 0
+        self._proof_is_hard = False
+        #: The standard deviation of repeated evaluations at the best point.
+        self._noise = 0.0
         #: Where the best slides ended, best first, and those that have had their turn at a proof.
-        self._ends: list[Spot] = []
+        self.ends: list[Spot] = []
         self._proved: list[Spot] = []
 
     @property
@@ -73,9 +79,9 @@ class Seeker(ABC):
             if self._start_polish(min(free, self._ample // self.width + self._proof)):
                 return polishing.propose(free)
             search.apply_rule(self.counts)
-        elif not self._looked_at_leader and search.budget.spent > self._time_to_look:
-            self._looked_at_leader = True
-            most = max(self._proof, min(search.budget.spent // 10, self._ample) // self.width)
+        elif search.budget.spent > self._time_to_look:
+            self._looked_at = search.budget.spent
+            most = max(self._proof, min(search.budget.spent // 5, self._ample) // self.width)
             if self._start_polish(min(room, most)):
                 return polishing.propose(free)
         return None if search.rule_met else self._exploring.propose(room)
@@ -84,12 +90,23 @@ class Seeker(ABC):
         search, counts = self.search, self.counts
         if isinstance(task, Slide) and not result.end.violation and result.basin is None:
             self._note_end(result.end)
-        effort = max(self.least_effort * (search.size + 1), self.least_effort // 2 * self.width)
-        counts.trials = _FEWEST_TRIALS * search.budget.spent // effort
-        if search.improves_on(self._leader):
+        counts.trials = _FEWEST_TRIALS * search.budget.spent // self._effort
+        if self.improves_on(self._leader):
             self._leader, self._led_since = search.best, search.budget.spent
-            counts.last_improved, self._looked_at_leader = counts.trials, False
+            counts.last_improved = counts.trials
         (self._polishing if self._polishing.owns(task) else self._exploring).absorb(task, result)
+
+    def improves_on(self, earlier: Spot | None) -> bool:
+        """Tell whether the best point has improved by more than luck or a tolerance allow."""
+        search = self.search
+        if earlier is not None and not earlier.violation:
+            slack = 1e-6 * abs(earlier.value) if search.problem.conditions else 0.0
+            earlier = earlier._replace(value=earlier.value - slack - 3 * self._noise)
+        return search.improves_on(earlier)
+
+    @property
+    def _effort(self) -> int:
+        return self.least_effort * max(self.search.size + 1, self.width // 2)
 
     @property
     def _proof(self) -> int:
@@ -104,11 +121,15 @@ class Seeker(ABC):
     @property
     def _reserve(self) -> int:
         limit = self.search.budget.limit
-        return max(min(self._proof, limit // 6), min(limit // 20, self._ample) // self.width)
+        share = limit // (5 if self._proof_is_hard else 16)
+        return max(min(self._proof, limit // 6), min(share, self._ample) // self.width)
 
     @property
-    def _time_to_look(self) -> int:
-        return 2 * self._led_since + 10 * self._proof * self.width**0.5
+    def _time_to_look(self) -> float:
+        regular = max(self._effort, 2 * self._looked_at)
+        if self._looked_at > self._led_since:
+            return regular
+        return min(regular, 2 * self._led_since + 10 * self._proof * self.width**0.5)
 
     def _start_polish(self, most: int) -> bool:
         """Begin to confirm the best point, unless that is done or has failed with as much."""
@@ -121,11 +142,26 @@ class Seeker(ABC):
     def _polish(self, best: Spot, most: int) -> Strand[None]:
         search = self.search
         if not self._is_listed(best):
-            settled = bool(self._ends) and math.dist(self._ends[0].point, best.point) < 1e-6
-            yield from prove(best.point, settled, most)
-        if min(search.budget.spent, search.budget.limit) > 50 * self._proof:
+            settled = bool(self.ends) and math.dist(self.ends[0].point, best.point) < 1e-6
+            if most > self._proof:
+                yield from self._measure_noise(best)
+            yield from prove(best.point, settled, most, self._noise)
+            assert search.best is not None
+            self._proof_is_hard = not (search.best.violation or self._is_listed(search.best))
+        if search.budget.spent > 30 * self._proof and not self._noise:
             yield from together(self._runners_up())
         self._tried = search.best, most
+
+    def _measure_noise(self, spot: Spot) -> Strand[None]:
+        values = [spot.value]
+        while len(values) < 6:
+            again = yield from evaluate(spot.point[np.newaxis])
+            values += again.values.tolist()
+            if math.isclose(values[1], values[0], rel_tol=1e-9):
+                self._noise = 0.0
+                return
+        finite = [value for value in values if value < math.inf]
+        self._noise = statistics.pstdev(finite)
 
     def _runners_up(self) -> list[Strand[Spot]]:
         """Return proofs of other good minima, which together cost a small share of the run."""
@@ -133,18 +169,18 @@ class Seeker(ABC):
         count = min(budget.spent // 10, budget.free - self._reserve) // most
         chosen = [
             end
-            for end in self._ends
+            for end in self.ends
             if not any(math.dist(end.point, each.point) < _SAME_END for each in self._proved)
             and not self._is_listed(end)
         ][: max(count, 0)]
         self._proved += chosen
-        return [prove(end.point, False, most) for end in chosen]
+        return [prove(end.point, False, most, 0.0) for end in chosen]
 
     def _is_listed(self, spot: Spot) -> bool:
         return not spot.violation and bool(self.search.catalogue.match(spot, Basin(flat=True)))
 
     def _note_end(self, end: Spot) -> None:
-        ends = self._ends
+        ends = self.ends
         if len(ends) > _RUNNERS_UP and end.value >= ends[-1].value:
             return
         near = [each for each in ends if math.dist(each.point, end.point) < _SAME_END]

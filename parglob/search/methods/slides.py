@@ -8,20 +8,25 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from parglob.local.contract import Ending, Leg, Solver
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.contract import Basin, Ending, Leg, Solver
 from parglob.local.descent import Descent
 from parglob.local.probe import Asking, Probe, Spent
-from parglob.local.solvers import automatic
+from parglob.local.solvers import SOLVERS, automatic
 from parglob.local.tally import Spot
 from parglob.local.variable_metric import variable_metric
 from parglob.search.tasks import Descend, Descended, SearchWork
 from parglob_scheduler import record
 
-K = dict(hope=0.02, steps=3)
+#: A slide gives up when so many steps together close less than this share of the gap to its rival.
+_STEPS, _HOPE = 3, 0.02
 #: BFGS keeps a dense matrix.
 _LARGEST_DENSE = 500
 #: A solver that is back within this share of its first distance from a point has returned to it.
 _RETURNED = 0.1
+_NOISY_STEPS = (0.003, 0.03)
 
 
 @record("slide")
@@ -31,8 +36,8 @@ class Slide(NamedTuple):
     rival: float
     #: Evaluations after which it goes on only while it is below ``rival``.
     patience: int
-    #: Whether to do without slopes.
-    rough: bool
+    #: The solver to take if the user has left the choice and there are no constraints.
+    solver: str | None
 
     @property
     def allowance(self) -> int:
@@ -42,17 +47,17 @@ class Slide(NamedTuple):
         return _finish(self.search, work, probe, self._slide(work, probe))
 
     def _slide(self, work: SearchWork, probe: Probe) -> Asking[Ending]:
-        recent: deque[float] = deque(maxlen=1 + K["steps"])
+        recent: deque[float] = deque(maxlen=1 + _STEPS)
 
         def is_beaten(spot: Spot) -> bool:
             if spot.violation or spot.value < self.rival:
                 return False
             recent.append(spot.value)
             gain = recent[0] - spot.value if len(recent) == recent.maxlen else math.inf
-            return gain < K["hope"] * (spot.value - self.rival) or probe.tally.nfev > self.patience
+            return gain < _HOPE * (spot.value - self.rival) or probe.tally.nfev > self.patience
 
-        leg = Leg(self.search.start, self.search.step, rough=self.rough, far_enough=is_beaten)
-        return Ending((yield from _solver(work)(probe, leg)))
+        leg = Leg(self.search.start, self.search.step, far_enough=is_beaten)
+        return Ending((yield from _solver(work, self.solver)(probe, leg)))
 
 
 @record("prove")
@@ -62,13 +67,19 @@ class Prove(NamedTuple):
     search: Descend
     #: Whether a solver has already come to rest there.
     settled: bool
+    #: The standard deviation of the function's values at one point.
+    noise: float
 
     @property
     def allowance(self) -> int:
         return self.search.allowance
 
     def run(self, work: SearchWork, probe: Probe) -> Asking[Descended]:
-        return _finish(self.search, work, probe, self._prove(work, probe))
+        if self.noise:
+            proof = _prove_in_noise(probe, self.search.start, self.noise)
+        else:
+            proof = self._prove(work, probe)
+        return _finish(self.search, work, probe, proof)
 
     def _prove(self, work: SearchWork, probe: Probe) -> Asking[Ending]:
         search, solver = self.search, _solver(work)
@@ -98,6 +109,19 @@ class Prove(NamedTuple):
         return (yield from descent.confirm(spot, search.step))
 
 
+def _prove_in_noise(probe: Probe, start: Floats, noise: float) -> Asking[Ending]:
+    """Take a point for a minimum if no step along an axis is lower by more than the noise."""
+    here = yield from probe.spot(start)
+    moves = np.vstack([np.eye(len(start)), -np.eye(len(start))])
+    moves = np.vstack([length * moves for length in _NOISY_STEPS])
+    while True:
+        lowest = (yield from probe.values(probe.space.clip(here.point + moves))).best()
+        if lowest.rank >= (here.violation, here.value - 5 * noise):
+            # Every point that noise can make the lowest is the same minimum.
+            return Ending(here, None if here.violation else Basin(slack=10 * noise, flat=True))
+        here = lowest
+
+
 def _finish(
     search: Descend, work: SearchWork, probe: Probe, own_way: Asking[Ending]
 ) -> Asking[Descended]:
@@ -114,10 +138,12 @@ def _finish(
     return Descended(*ending, False, probe.tally)
 
 
-def _solver(work: SearchWork) -> Solver:
-    return _boldest if work.solver is automatic else work.solver
+def _solver(work: SearchWork, preferred: str | None = None) -> Solver:
+    if work.solver is not automatic or work.problem.conditions:
+        return work.solver
+    return SOLVERS[preferred] if preferred else _boldest
 
 
 def _boldest(probe: Probe, leg: Leg) -> Asking[Spot]:
-    suits = not (probe.problem.conditions or leg.rough or len(probe.axes) > _LARGEST_DENSE)
+    suits = not leg.rough and len(probe.axes) <= _LARGEST_DENSE
     return (variable_metric if suits else automatic)(probe, leg)

@@ -31,13 +31,14 @@ class _Sliding(NamedTuple):
     step: float
     rival: Spot | None
     patience: float
-    rough: bool
+    solver: str | None
 
 
 class _Proving(NamedTuple):
     start: Floats
     settled: bool
     most: int
+    noise: float
 
 
 def evaluate(points: Floats) -> Strand[Values]:
@@ -50,15 +51,15 @@ def slide(
     step: float = 0.05,
     rival: Spot | None = None,
     patience: float = math.inf,
-    rough: bool = False,
+    solver: str | None = None,
 ) -> Strand[Spot]:
     """Descend without proof, giving up when ``rival`` is out of reach: see :class:`Slide`."""
-    return (yield _Sliding(start, step, rival, patience, rough))
+    return (yield _Sliding(start, step, rival, patience, solver))
 
 
-def prove(start: Floats, settled: bool, most: int) -> Strand[Spot]:
+def prove(start: Floats, settled: bool, most: int, noise: float) -> Strand[Spot]:
     """Spend at ``most`` so many evaluations to confirm the minimum near ``start``."""
-    return (yield _Proving(start, settled, most))
+    return (yield _Proving(start, settled, most, noise))
 
 
 def together(strands: Iterable[Strand[T]]) -> Strand[list[T]]:
@@ -144,13 +145,18 @@ class Loom:
         if isinstance(order, _Proving):
             most = min(order.most, room)
             thorough = most > search.size * (search.size + 5) // 2 + 8
-            return Prove(descend._replace(allowance=most, thorough=thorough), order.settled)
+            descend = descend._replace(allowance=most, thorough=thorough)
+            return Prove(descend, order.settled, order.noise)
+        # The budget shares itself among a full window, but there may be far fewer searches.
+        budget, searches = search.budget, len(self._waiting) + len(self._under_way)
+        share = min((budget.limit - budget.spent) // (2 * searches - 1), budget.free)
+        descend = descend._replace(allowance=max(descend.allowance, share))
         patience = int(min(order.patience, room))
         if search.problem.conditions or search.problem.space.integer.any():
             # Here the values on the way do not tell whether a search leads.
             descend = descend._replace(allowance=min(descend.allowance, room))
         rival = order.rival.value if order.rival and not order.rival.violation else math.inf
-        return Slide(descend, rival, patience, order.rough)
+        return Slide(descend, rival, patience, order.solver)
 
     def _resume(self, thread: _Thread, answer: Any) -> None:
         try:
