@@ -1,7 +1,6 @@
 """Pack a program so that it opens in any process, on any machine with the same libraries."""
 
 import contextlib
-import dis
 import io
 import os
 import pickle
@@ -81,6 +80,6 @@ def _modules_named_by(part: Any) -> list[str]:
     if isinstance(part, types.ModuleType):
         return [part.__name__]
     if isinstance(part, types.CodeType):  # A function sent by value may import when it is called.
-        return [step.argval for step in dis.get_instructions(part) if step.opname == "IMPORT_NAME"]
+        return list(sources.imported_by(part))
     home = getattr(part, "__module__", None) if callable(part) else None
     return [home] if isinstance(home, str) else []

@@ -1,6 +1,7 @@
 """The user's own modules, gathered on the coordinator and made importable on a worker."""
 
-import ast
+import contextlib
+import dis
 import functools
 import importlib.abc
 import importlib.machinery
@@ -9,9 +10,9 @@ import os
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import NamedTuple
 
 _OURS = ("parglob", "parglob_scheduler", "parglob_workers")
@@ -82,17 +83,24 @@ def _find(name: str, folders: list[str]) -> importlib.machinery.ModuleSpec | Non
 
 @functools.lru_cache(maxsize=1024)
 def _imports(text: bytes, package: str) -> tuple[str, ...]:
-    names = []
     try:
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Import):
-                names += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    except (SyntaxError, ValueError, ImportError):
-        pass  # The worker reports it, should the module ever be imported.
-    return tuple(names)
+        # Not ast.parse, which in Python 3.11 can fail when two threads call it at once.
+        return tuple(imported_by(compile(text, "", "exec", dont_inherit=True), package))
+    except (SyntaxError, ValueError):
+        return ()  # The worker reports it, should the module ever be imported.
+
+
+def imported_by(code: CodeType, package: str = "") -> Iterator[str]:
+    """Yield the names of the modules that code may import, in its functions too."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            with contextlib.suppress(ImportError):
+                base = importlib.util.resolve_name("." * level.argval + step.argval, package)
+                yield from [base, *(f"{base}.{member}" for member in members.argval or ())]
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from imported_by(inner, package)
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # type: ignore[misc]

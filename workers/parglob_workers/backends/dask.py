@@ -1,11 +1,14 @@
 """Workers that are the threads of a Dask cluster. They may leave and join at any time."""
 
+import asyncio
 import contextlib
 import threading
 import time
 import uuid
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import distributed
 
@@ -28,6 +31,7 @@ class DaskBackend(FuturesBackend):
         self._client = self._connect(where, cores)
         self._slots: list[tuple[str, int]] = []
         self._counted_at = -_ROLL_CALL
+        self._tasks: WeakKeyDictionary[Future[bytes], Any] = WeakKeyDictionary()
 
     def _connect(self, where: Any, cores: int) -> Any:
         if isinstance(where, distributed.Client):
@@ -57,12 +61,12 @@ class DaskBackend(FuturesBackend):
 
         Dask moves them to another worker only if there is one at that moment.
         """
-        orphans = [
-            future for future, (slot, _) in self._pending.items() if slot[0] not in addresses
-        ]
+        orphans = [each for each, (slot, _) in self._pending.items() if slot[0] not in addresses]
         if orphans:
             moved = {key for keys in self._client.processing().values() for key in keys}
-            self._client.cancel([f for f in orphans if f.key not in moved and not f.done()])
+            for orphan in orphans:
+                if self._tasks[orphan].key not in moved and not self._tasks[orphan].done():
+                    orphan.cancel()
 
     def close(self) -> None:
         with self._ours:
@@ -72,37 +76,20 @@ class DaskBackend(FuturesBackend):
         if self._client.status != "running":
             raise WorkerError(f"The Dask client is {self._client.status}: its scheduler has gone.")
 
-    def _submit(self, worker: tuple[str, int], *arguments: Any) -> Any:
+    def _submit(self, worker: tuple[str, int], *arguments: Any) -> Future[bytes]:
         self._require_scheduler()
-        return self._client.submit(
+        task = self._client.submit(
             host.run_batch,
             *arguments,
             key=f"parglob-{uuid.uuid4().hex}",
             workers=[worker[0]],
             allow_other_workers=True,
         )
-
-    def _fetch(self, finished: list[Any]) -> list[bytes | str]:
-        try:
-            return self._client.gather(finished)
-        except Exception:
-            return [self._outcome(future) for future in finished]
-        finally:
-            for future in finished:
-                future.release()
-
-    def _outcome(self, future: Any) -> bytes | str:
-        try:
-            return future.result()
-        except distributed.KilledWorker:
-            return "its Dask workers kept dying"
-        except distributed.CancelledError:
-            self._require_scheduler()
-            return "its Dask worker left"
-        except Exception as error:
-            raise WorkerError(
-                f"A Dask worker failed: {error!r}. Is the same parglob installed on the workers?"
-            ) from error
+        # Fetched on Dask's own loop: a reply whose worker has just left may never come.
+        future = asyncio.run_coroutine_threadsafe(_fetch(task), self._client.loop.asyncio_loop)
+        future.add_done_callback(lambda _: task.release())
+        self._tasks[future] = task
+        return future
 
     def _on_every_worker(self, function: Callable[..., None], *arguments: Any) -> None:
         def broadcast() -> None:
@@ -113,6 +100,13 @@ class DaskBackend(FuturesBackend):
         thread = threading.Thread(target=broadcast, daemon=True)
         thread.start()
         thread.join(_BROADCAST_TIMEOUT)
+
+
+async def _fetch(task: Any) -> bytes:
+    try:
+        return await task
+    except (distributed.KilledWorker, distributed.CancelledError):
+        raise asyncio.CancelledError from None
 
 
 def _local_cluster(cores: int) -> Any:

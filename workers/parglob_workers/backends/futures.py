@@ -22,15 +22,11 @@ class FuturesBackend(Backend):
 
     def __init__(self) -> None:
         self._owner = uuid.uuid4().hex
-        self._pending: dict[Any, tuple[Any, bytes]] = {}
+        self._pending: dict[futures.Future[bytes], tuple[Any, bytes]] = {}
 
     @abstractmethod
-    def _submit(self, worker: Any, *arguments: Any) -> Any:
-        """Return a future of ``host.run_batch(*arguments)``."""
-
-    @abstractmethod
-    def _fetch(self, finished: list[Any]) -> list[bytes | str]:
-        """Return each future's reply, or the reason why it has none."""
+    def _submit(self, worker: Any, *arguments: Any) -> futures.Future[bytes]:
+        """Return a future of ``host.run_batch(*arguments)``. Cancelling it loses the batch."""
 
     @abstractmethod
     def _on_every_worker(self, function: Callable[..., None], *arguments: Any) -> None:
@@ -49,16 +45,19 @@ class FuturesBackend(Backend):
         return ticket
 
     def receive(self, timeout: float) -> list[Reply]:
-        finished = drain(self._finished, timeout)
         replies: list[Reply] = []
-        for future, outcome in zip(finished, self._fetch(finished), strict=True):
+        for future in drain(self._finished, timeout):
             worker, batch = self._pending.pop(future)
-            if isinstance(outcome, str):
-                replies.append(Lost(messages.header(batch)[1], outcome))
-            elif messages.header(outcome)[0] == Kind.NO_PROGRAM:
+            if future.cancelled():
+                replies.append(Lost(messages.header(batch)[1], "its worker left"))
+            elif error := future.exception():
+                raise WorkerError(
+                    f"A worker failed: {error!r}. Is the same parglob installed on the workers?"
+                ) from error
+            elif messages.header(future.result())[0] == Kind.NO_PROGRAM:
                 self._post(worker, batch, with_program=True)
             else:
-                replies.append(messages.decode_reply(outcome))
+                replies.append(messages.decode_reply(future.result()))
         return replies
 
     def cancel(self) -> None:
@@ -103,18 +102,6 @@ class ExecutorBackend(FuturesBackend):
             return self._executor.submit(host.run_batch, *arguments)
         except RuntimeError as error:
             raise WorkerError(f"The executor takes no more work: {error}") from error
-
-    def _fetch(self, finished: list[futures.Future[bytes]]) -> list[bytes | str]:
-        return [self._outcome(future) for future in finished]
-
-    @staticmethod
-    def _outcome(future: futures.Future[bytes]) -> bytes | str:
-        try:
-            return future.result()
-        except futures.CancelledError:
-            return "the executor cancelled it"
-        except Exception as error:
-            raise WorkerError(f"The executor failed: {error!r}") from error
 
     def _on_every_worker(self, function: Callable[..., None], *arguments: Any) -> None:
         # An Executor cannot address its workers. Those missed here release their children later.
