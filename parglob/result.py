@@ -97,6 +97,10 @@ def ranked_rows(result: Result) -> tuple[list[str], list[list[float]]]:
 
 def to_plain(value: Any) -> Any:
     """Return ``value`` as strict JSON data, in which a non-finite number is ``None``."""
+    if hasattr(value, "tocoo"):
+        sparse = value.tocoo()
+        value = {"shape": sparse.shape, "rows": sparse.row, "columns": sparse.col}
+        value["entries"] = sparse.data
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):

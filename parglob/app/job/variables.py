@@ -24,10 +24,10 @@ def variables_of(keywords: dict[str, Any]) -> tuple[Variable, ...]:
 
 
 def bounds_of(keywords: dict[str, Any]) -> Any:
-    """Return ``bounds`` or, without it, an open range for each value of ``x0``."""
-    bounds = keywords.get("bounds")
-    if bounds is None and "x0" in keywords:
-        first = _points(keywords["x0"])[0]
+    """Return ``bounds`` or, without it, an open range for each value of ``x0`` or ``x``."""
+    bounds, point = keywords.get("bounds"), keywords.get("x0", keywords.get("x"))
+    if bounds is None and point is not None:
+        first = _points(point)[0]
         free = (None, None)
         bounds = dict.fromkeys(first, free) if isinstance(first, dict) else [free] * len(first)
     if bounds is None:
