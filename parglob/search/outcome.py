@@ -13,7 +13,7 @@ from parglob.local.tally import Failures, Spot
 from parglob.result import Minimum, Result
 from parglob.search.catalogue import Entry
 from parglob.search.plan import Plan
-from parglob.search.state import SearchState
+from parglob.search.state import Milestone, SearchState
 
 _REASONS = {
     "running": "The run has not ended",
@@ -60,10 +60,21 @@ def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result
             "method": plan.method_name,
             "violation": best.violation if best else math.nan,
             "failures": [_describe(each) for each in _commonest_first(state)],
+            "history": _history(state),
         }
         | ({"remaining": _remaining(plan)} if plan.goal == "find_minima" else {})
         | ({"notes": notes} if any(notes) else {}),
     )
+
+
+def _history(state: SearchState) -> dict[str, Any]:
+    """Return how the run progressed, as columns that end with its present state."""
+    best = state.best
+    value = math.nan if best is None or best.violation else best.value
+    now = Milestone(state.tally.nfev, value, state.nlocal, len(state.catalogue))
+    rows = [*(row for row in state.history if row.nfev < now.nfev), now]
+    nfev, values, nlocal, minima = map(np.array, zip(*rows, strict=True))
+    return {"nfev": nfev, "fun": state.problem.sign * values, "nlocal": nlocal, "minima": minima}
 
 
 def _remaining(plan: Plan) -> float:

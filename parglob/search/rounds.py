@@ -32,10 +32,11 @@ _LARGEST_BLOCK = 1024
 class _Batch:
     """Points on their way through tasks, which ``make`` builds from the rows in a slice."""
 
-    def __init__(self, count: int, make: Callable[[slice], Any], window: int) -> None:
+    def __init__(self, count: int, make: Callable[[slice], Any], search: SearchState) -> None:
         self._count, self._make = count, make
         # Early blocks are small, so that a target or a broken model is noticed soon.
-        self._block = max(min(count // max(window, 16), _LARGEST_BLOCK), 1)
+        largest = min(max(count, search.tally.nfev) // 16, _LARGEST_BLOCK)
+        self._block = max(min(count // search.window, largest), 1)
         self._sent = 0
         self.results: list[Any] = []
 
@@ -58,19 +59,30 @@ class _Batch:
 
 
 class Rounds:
-    """``samples`` is the size of the first round. With ``early_stop``, searches end in known bowls."""
+    """``samples`` is the size of the first round. ``early_stop`` ends searches in known bowls."""
 
     evidence = Evidence.SPREAD
-    #: The first round's points a variable, and each later round's size as a share of the sample.
-    first_round, growth = 256, 0.5
+    #: Each later round's size, as a share of the sample.
+    growth = 0.5
 
     def __init__(self, samples: int | None = None, early_stop: bool = False) -> None:
         self._first = None if samples is None else checks.whole(samples, "options", "samples")
         self._early_stop = checks.flag(early_stop, "options", "early_stop")
 
+    # What a method may override.
+
     def explore(self, fresh: Indices) -> Script[None]:
-        """Search from whichever points deserve it, now that the ``fresh`` ones are in the sample."""
+        """Search from the points that deserve it, now that the ``fresh`` ones are in the sample."""
         raise NotImplementedError
+
+    def set_up(self) -> None:
+        """Create the method's own state. A resumed run does so again."""
+
+    def usual_first_round(self) -> int:
+        return 256 * self.search.size
+
+    def prepare(self, task: Descend) -> Descend:
+        return watchful(task, self.search) if self._early_stop else task
 
     def count_trials(self) -> int:
         return self.drawn
@@ -82,11 +94,11 @@ class Rounds:
         free = self.search.budget.free
         if not self.drawn and self._first:
             return min(self._first, free)
-        wanted = max(int(self.growth * self.drawn), 1)
-        if not self.drawn:
-            wanted = self.first_round * self.search.size
+        wanted = int(self.growth * self.drawn) if self.drawn else self.usual_first_round()
         # Leave most of a tight budget to the searches.
         return max(min(wanted, free // 4), min(free, 8))
+
+    # What the campaign calls.
 
     def begin(self, search: SearchState) -> None:
         self.search = search
@@ -101,6 +113,7 @@ class Rounds:
         #: The evaluations made by the time that each minimum was found.
         self._found_after: list[int] = []
         self._script = self._run()
+        self.set_up()
 
     def propose(self) -> Any | None:
         return None if self.search.rule_met else next(self._script)
@@ -111,7 +124,12 @@ class Rounds:
     def remaining(self) -> float:
         if not self._found_after:
             return np.nan
-        early = bisect.bisect(self._found_after, self.search.tally.nfev // 2)
+        # A minimum is late if it came in the second half both of the evaluations and of the sample.
+        early = max(
+            bisect.bisect(self._found_after, self.search.tally.nfev // 2),
+            bisect.bisect(self._counts.found_at, self._counts.trials // 2),
+        )
+        early = min(early, len(self._found_after))
         return unseen_by_decline(early, len(self._found_after) - early)
 
     # The steps of a script.
@@ -124,7 +142,7 @@ class Rounds:
         return batch.joined("values"), batch.joined("violations")
 
     def carry_out(self, count: int, make: Callable[[slice], Any]) -> Script[_Batch]:
-        batch = _Batch(count, make, self.search.window)
+        batch = _Batch(count, make, self.search)
         while not batch.is_in:
             yield self._feed(batch) or self._sample_ahead(spare=8)
         return batch
@@ -135,23 +153,10 @@ class Rounds:
         """Start a search. ``then`` is later told the minimum that it reached, if any."""
         while (task := self.search.descend(start, step)) is None:
             yield None
-        yield self.start(self.prepare(task), partial(self._note_search, start, then))
-
-    def prepare(self, task: Descend) -> Descend:
-        return watchful(task, self.search) if self._early_stop else task
-
-    def start(self, task: T, then: Callable[[Any], None]) -> T:
-        """Return a search of any kind, for the script to yield. :meth:`wait` waits for it."""
-
-        def finish(result: Any) -> None:
-            self._searching -= 1
-            new = len(self.search.catalogue) - len(self._found_after)
-            self._found_after += [self.search.tally.nfev] * new
-            then(result)
-
+        task = self.prepare(task)
         self._searching += 1
-        self._handlers[id(task)] = finish
-        return task
+        self._handlers[id(task)] = partial(self._note_search, start, then)
+        yield task
 
     def wait(self, spare: int = 8) -> Script[None]:
         """Wait until every search has ended."""
@@ -162,8 +167,7 @@ class Rounds:
         search, counts, best = self.search, self._counts, self.search.best
         while True:
             while self._next_round is None or not self._next_round[1].is_in:
-                task = self._next_block()
-                yield task
+                yield self._next_block()
             (points, batch), self._next_round = self._next_round, None
             self.drawn += len(points)
             fresh = self.sample.extend(points, batch.joined("values"), batch.joined("violations"))
@@ -180,6 +184,9 @@ class Rounds:
     def _note_search(
         self, start: Floats, then: Callable[[Entry | None], None], result: Descended
     ) -> None:
+        self._searching -= 1
+        new = len(self.search.catalogue) - len(self._found_after)
+        self._found_after += [self.search.tally.nfev] * new
         then(note_ending(self.search, start, result))
 
     def _sample_ahead(self, spare: int) -> Any | None:
@@ -197,7 +204,7 @@ class Rounds:
             if not self.search.budget.free:
                 return None
             points = self.draw(self.round_size())
-            batch = _Batch(len(points), self._evaluating(points), self.search.window)
+            batch = _Batch(len(points), self._evaluating(points), self.search)
             self._next_round = points, batch
         return self._feed(self._next_round[1])
 

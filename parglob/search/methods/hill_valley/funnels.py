@@ -1,0 +1,122 @@
+"""Reach the best minima of a rugged function, which has far too many to list.
+
+Every local search there ends in the nearest ripple. An evolution strategy sees past the ripples to
+the bottom of their funnel. It starts from good points that are far from any better one (Preuss's
+nearest-better clustering), so that different runs go down different funnels.
+"""
+
+import math
+
+import numpy as np
+
+from parglob.arrays import Floats
+from parglob.local.probe import Values
+from parglob.local.tally import Spot
+from parglob.search.catalogue import Entry
+from parglob.search.linkage import distances_to_better
+from parglob.search.methods.cma_es import evolve, usual_population
+from parglob.search.methods.strands import Strand
+from parglob.search.rounds import Rounds, Script
+
+F = dict(share=0.75, pool=40, top=10, lo=0.1, hi=0.7, pop=(0.5, 3.0), log=None)
+#: Shares of all evaluations. Funnels get the full one once they have found a minimum of the best
+#: class, or if the function still seems rugged after so many evaluations a variable.
+_TRIAL_SHARE, _FULL_SHARE, _LATE = 0.1, 0.75, 10_000
+#: The best class of minima, as a share of all.
+_BEST_CLASS = 0.05
+
+
+class Funnels:
+    def __init__(self, rounds: Rounds) -> None:
+        self._rounds, self._search = rounds, rounds.search
+        self._spent = 0
+        self._have_paid = False
+        #: Values this close to the best count as equal to it.
+        self._slack = 0.0
+
+    def take_turn(self) -> Script[None]:
+        """Go down funnels until they have had their share of the evaluations."""
+        search = self._search
+        while self._spent < self._share * search.tally.nfev:
+            before = search.tally.nfev
+            runs = [self._run(*start) for start in self._starts(math.ceil(search.window / 16))]
+            for end in (yield from self._side_by_side(runs)):
+                if self._is_best_class(end):  # Confirming is dear on rough ground.
+                    yield from self._rounds.descend(end.point, 1e-4, self._note)
+            yield from self._rounds.wait()
+            if search.tally.nfev == before:
+                return
+            self._spent += search.tally.nfev - before
+
+    @property
+    def _share(self) -> float:
+        is_late = self._search.tally.nfev >= _LATE * self._search.size
+        return _FULL_SHARE if self._have_paid or is_late else _TRIAL_SHARE
+
+    def _starts(self, count: int) -> list[tuple[Floats, float]]:
+        """Return start points, each with its distance from the nearest better point."""
+        search, sample, rng = self._search, self._rounds.sample, self._search.rng
+        size = F["pool"] * search.size + 100
+        drawn = rng.permutation(len(sample))[: 2 * size]
+        spots = sorted(map(sample.spot, drawn.tolist()), key=lambda spot: spot.rank)[:size]
+        spots += [entry.spot for entry in search.catalogue.entries]
+        spots = sorted((spot for spot in spots if not spot.failed), key=lambda spot: spot.rank)
+        points = np.array([spot.point for spot in spots])
+        self._slack = 1e-9 * float(np.ptp([spot.value for spot in spots]))
+        asked = np.flatnonzero([not self._is_best(spot) for spot in spots])
+        gaps = distances_to_better(points, asked, math.inf).clip(max=math.sqrt(search.size) / 2)
+        farthest = np.argsort(-gaps)[: F["top"] + count]
+        return [(points[asked[i]], gaps[i]) for i in rng.permutation(farthest)[:count]]
+
+    def _run(self, start: Floats, gap: float) -> Strand[Spot | None]:
+        """Evolve, unless the population closes in on one of the best minima again."""
+        search, rng = self._search, self._search.rng
+        scale = math.sqrt(search.size)
+        spread = gap / scale * F["lo"] * (F["hi"] / F["lo"]) ** rng.random()
+        population = round(usual_population(search.size) * 2 ** rng.uniform(*F["pop"]))
+        done = [each.spot.point for each in search.catalogue.entries if self._is_best(each.spot)]
+        run = evolve(search, start, max(spread, 1e-9), population)
+        points = next(run)
+        n0 = search.tally.nfev
+        try:
+            while not done or (
+                np.linalg.norm(done - points.mean(axis=0), axis=1).min() > 0.02 * scale
+            ):
+                points = run.send((yield points))
+        except StopIteration as end:
+            if F["log"] is not None: F["log"].append((search.tally.nfev - n0, population, round(float(spread),3), float('%.2g'%end.value.value)))
+            return end.value
+        if F["log"] is not None: F["log"].append((search.tally.nfev - n0, population, round(float(spread),3), "k"))
+        return None
+
+    def _side_by_side(self, runs: list[Strand[Spot | None]]) -> Script[list[Spot]]:
+        """Evaluate a generation of every run at once, and return where the runs end."""
+        space = self._search.problem.space
+        ends: list[Spot] = []
+        answers: dict[Strand[Spot | None], Values | None] = dict.fromkeys(runs)
+        while True:
+            asked = {}
+            for run, answer in answers.items():
+                try:
+                    asked[run] = space.snap(run.send(answer))
+                except StopIteration as end:
+                    ends += [end.value] if end.value and not end.value.failed else []
+            if not asked:
+                return ends
+            found = yield from self._rounds.evaluate(np.vstack(list(asked.values())))
+            cuts = np.cumsum([len(points) for points in asked.values()])[:-1]
+            parts = zip(asked.values(), *(np.split(each, cuts) for each in found), strict=True)
+            answers = {run: Values(*part, []) for run, part in zip(asked, parts, strict=True)}
+
+    def _is_best(self, spot: Spot) -> bool:
+        """Tell whether a spot is as good as the best minimum, on the scale of the sample."""
+        best = self._search.catalogue.best
+        return best is not None and spot.rank <= (0.0, best.spot.value + self._slack)
+
+    def _is_best_class(self, spot: Spot) -> bool:
+        entries = self._search.catalogue.entries
+        lower = sum(each.spot.rank < spot.rank for each in entries)
+        return self._is_best(spot) or lower <= _BEST_CLASS * len(entries)
+
+    def _note(self, reached: Entry | None) -> None:
+        self._have_paid |= reached is not None and reached.hits == 1
