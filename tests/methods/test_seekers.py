@@ -16,7 +16,7 @@ OPTIONS = {
     "cma_es": {},
     "crs": {},
     "genetic": {"population": 20},
-    "memetic": {"population": 8},
+    "memetic_de": {"population": 8},
     "particle_swarm": {},
     "vns": {},
 }
@@ -137,7 +137,7 @@ def test_clustering_saves_searches_in_each_memetic_variant(variant):
     def run(**options):
         options |= {"variant": variant, "population": 16}
         problem = parglob.problems.rastrigin(dimensions=4)
-        return parglob.minimize(problem, method="memetic", options=options, seed=2, max_evals=6000)
+        return parglob.minimize(problem, method="memetic_de", options=options, seed=2, max_evals=6000)
 
     plain, clustered = run(clustering=False), run()
 
@@ -154,7 +154,7 @@ def test_clustering_saves_searches_in_each_memetic_variant(variant):
         ("cma_es", {"growth": 0.5}),
         ("crs", {"population": 2}),
         ("genetic", {"mutation": -1}),
-        ("memetic", {"variant": "bold"}),
+        ("memetic_de", {"variant": "bold"}),
         ("particle_swarm", {"neighbours": 0.5}),
         ("vns", {"neighbourhoods": "many"}),
     ],

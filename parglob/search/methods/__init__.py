@@ -40,7 +40,7 @@ METHODS: dict[str, Callable[..., SearchMethod]] = {
     "ghost": Ghost,
     "hill_valley": HillValley,
     "local": LocalOnly,
-    "memetic": Memetic,
+    "memetic_de": Memetic,
     "mlsl": Mlsl,
     "multistart": Multistart,
     "particle_swarm": ParticleSwarm,
