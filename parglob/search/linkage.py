@@ -79,7 +79,7 @@ class Sample:
         order = np.lexsort((self.values, self.violations))[: math.ceil(share * len(self))]
         return order[np.isfinite(self.values[order])]
 
-    def is_searched(self, indices: Indices) -> np.ndarray:
+    def is_searched(self, indices: int | Indices) -> np.ndarray:
         return self._linked_within[indices] == 0
 
     def unlinked(self, reduced: Indices, radius: float) -> Indices:

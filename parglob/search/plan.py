@@ -34,7 +34,7 @@ SETTING_KEYWORDS = tuple(field.name for field in dataclasses.fields(SearchSettin
 #: What ``method="auto"`` stands for, with its options.
 _AUTO: dict[Goal, tuple[str, dict[str, Any]]] = {
     "minimize": ("portfolio", {}),
-    "find_minima": ("mlsl", {}),
+    "find_minima": ("hill_valley", {}),
 }
 #: Options that every method takes.
 _COMMON_OPTIONS = {"tolerance": 1e-4, "feasibility": Rules.feasibility}

@@ -18,35 +18,54 @@ from parglob.search.methods.cma_es import evolve, usual_population
 from parglob.search.methods.strands import Strand
 from parglob.search.rounds import Rounds, Script
 
-F = dict(share=0.75, pool=40, top=10, lo=0.1, hi=0.7, pop=(0.5, 3.0), log=None)
+#: Funnels wait for this many evaluations a variable, which is what a few of them cost.
+_EARLIEST = 2000
 #: Shares of all evaluations. Funnels get the full one once they have found a minimum of the best
 #: class, or if the function still seems rugged after so many evaluations a variable.
 _TRIAL_SHARE, _FULL_SHARE, _LATE = 0.1, 0.75, 10_000
 #: The best class of minima, as a share of all.
 _BEST_CLASS = 0.05
+#: A start is one of this many that lie farthest from any better point.
+_FARTHEST = 10
 
 
 class Funnels:
     def __init__(self, rounds: Rounds) -> None:
         self._rounds, self._search = rounds, rounds.search
-        self._spent = 0
-        self._have_paid = False
+        #: The evaluations that funnels have taken.
+        self.spent = 0
+        self._have_paid = self._was_rugged = False
+        #: This round's local searches that did not end in a known minimum.
+        self._surprises = 0
         #: Values this close to the best count as equal to it.
         self._slack = 0.0
 
+    @property
+    def is_rugged(self) -> bool:
+        """Whether this round's searches have ended in many new minima, or in none at all."""
+        return self._surprises >= max(8, 0.15 * len(self._search.catalogue))
+
+    def open_round(self) -> None:
+        self._was_rugged, self._surprises = self.is_rugged, 0
+
+    def note_search(self, reached: Entry | None) -> None:
+        self._surprises += reached is None or reached.hits == 1
+
     def take_turn(self) -> Script[None]:
-        """Go down funnels until they have had their share of the evaluations."""
+        """Go down funnels, if the function seems rugged, until they have had their share."""
         search = self._search
-        while self._spent < self._share * search.tally.nfev:
+        if search.tally.nfev < _EARLIEST * search.size or not (self._was_rugged or self.is_rugged):
+            return
+        while self.spent < self._share * search.tally.nfev:
             before = search.tally.nfev
             runs = [self._run(*start) for start in self._starts(math.ceil(search.window / 16))]
             for end in (yield from self._side_by_side(runs)):
                 if self._is_best_class(end):  # Confirming is dear on rough ground.
-                    yield from self._rounds.descend(end.point, 1e-4, self._note)
+                    yield from self._rounds.descend(end.point, 1e-4, self._note_bottom)
             yield from self._rounds.wait()
             if search.tally.nfev == before:
                 return
-            self._spent += search.tally.nfev - before
+            self.spent += search.tally.nfev - before
 
     @property
     def _share(self) -> float:
@@ -56,37 +75,37 @@ class Funnels:
     def _starts(self, count: int) -> list[tuple[Floats, float]]:
         """Return start points, each with its distance from the nearest better point."""
         search, sample, rng = self._search, self._rounds.sample, self._search.rng
-        size = F["pool"] * search.size + 100
+        size = 40 * search.size + 100
         drawn = rng.permutation(len(sample))[: 2 * size]
         spots = sorted(map(sample.spot, drawn.tolist()), key=lambda spot: spot.rank)[:size]
         spots += [entry.spot for entry in search.catalogue.entries]
         spots = sorted((spot for spot in spots if not spot.failed), key=lambda spot: spot.rank)
+        if len(spots) < 2:
+            return []
         points = np.array([spot.point for spot in spots])
         self._slack = 1e-9 * float(np.ptp([spot.value for spot in spots]))
         asked = np.flatnonzero([not self._is_best(spot) for spot in spots])
         gaps = distances_to_better(points, asked, math.inf).clip(max=math.sqrt(search.size) / 2)
-        farthest = np.argsort(-gaps)[: F["top"] + count]
+        farthest = np.argsort(-gaps)[: _FARTHEST + count]
         return [(points[asked[i]], gaps[i]) for i in rng.permutation(farthest)[:count]]
 
     def _run(self, start: Floats, gap: float) -> Strand[Spot | None]:
         """Evolve, unless the population closes in on one of the best minima again."""
         search, rng = self._search, self._search.rng
         scale = math.sqrt(search.size)
-        spread = gap / scale * F["lo"] * (F["hi"] / F["lo"]) ** rng.random()
-        population = round(usual_population(search.size) * 2 ** rng.uniform(*F["pop"]))
+        # No one size suits every funnel, so both vary from run to run.
+        spread = gap / scale * 0.1 * 7 ** rng.random()
+        population = round(usual_population(search.size) * 2 ** rng.uniform(0.5, 3))
         done = [each.spot.point for each in search.catalogue.entries if self._is_best(each.spot)]
         run = evolve(search, start, max(spread, 1e-9), population)
         points = next(run)
-        n0 = search.tally.nfev
         try:
             while not done or (
                 np.linalg.norm(done - points.mean(axis=0), axis=1).min() > 0.02 * scale
             ):
                 points = run.send((yield points))
         except StopIteration as end:
-            if F["log"] is not None: F["log"].append((search.tally.nfev - n0, population, round(float(spread),3), float('%.2g'%end.value.value)))
             return end.value
-        if F["log"] is not None: F["log"].append((search.tally.nfev - n0, population, round(float(spread),3), "k"))
         return None
 
     def _side_by_side(self, runs: list[Strand[Spot | None]]) -> Script[list[Spot]]:
@@ -118,5 +137,5 @@ class Funnels:
         lower = sum(each.spot.rank < spot.rank for each in entries)
         return self._is_best(spot) or lower <= _BEST_CLASS * len(entries)
 
-    def _note(self, reached: Entry | None) -> None:
+    def _note_bottom(self, reached: Entry | None) -> None:
         self._have_paid |= reached is not None and reached.hits == 1

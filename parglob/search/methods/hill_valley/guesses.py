@@ -55,14 +55,16 @@ class Guesser:
         return Guesses(points[chosen], spacings[chosen], support[chosen])
 
     def _corners(self, minima: Floats, wanted: int) -> tuple[Floats, Floats]:
-        """Return b + c - a for random minima a and their neighbours b and c, with the spacings."""
+        """Return b + c - a for random neighbouring minima, with the spacings."""
         from scipy.spatial import KDTree
 
         near = min(2 * minima.shape[1] + 2, len(minima) - 1)
         gaps, neighbours = KDTree(minima).query(minima, k=range(2, near + 2))
         count = min(_TRIPLES_A_MINIMUM * max(len(minima), wanted), _MOST_TRIPLES)
-        pairs = np.sort(self._rng.integers(near, size=(count, 2)), axis=1)
-        triples: Indices = np.c_[self._rng.integers(len(minima), size=count), pairs]
-        a, first, second = np.unique(triples, axis=0).T
-        b, c = neighbours[a, first], neighbours[a, second]
+        # Going from b to a to c gives an outlying b its turn, though it is nobody's neighbour.
+        triples: Indices = self._rng.integers([len(minima), near, near + 1], size=(count, 3))
+        b, first, second = triples.T
+        a = neighbours[b, first]
+        c = np.where(second < near, neighbours[a, second % near], b)
+        a, b, c = np.unique([a, np.minimum(b, c), np.maximum(b, c)], axis=1)
         return minima[b] + minima[c] - minima[a], np.minimum(gaps[b, 0], gaps[c, 0])

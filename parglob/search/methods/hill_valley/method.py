@@ -2,13 +2,12 @@
 
 Each round takes the sample points that are lower than their neighbours, excuses those from which
 the function falls straight to a better point, and searches cautiously from the rest, best first.
-Guesses and funnels then get a share of the evaluations that grows with what they have found.
+Guesses, audits and funnels then get shares of the effort that grow with what they have found.
 """
-
-import math
 
 import numpy as np
 
+from parglob import checks
 from parglob.arrays import Floats, Indices
 from parglob.search.catalogue import Entry
 from parglob.search.linkage import ball_radius
@@ -17,13 +16,17 @@ from parglob.search.methods.hill_valley.guesses import Guesser
 from parglob.search.methods.hill_valley.hills import HillTest
 from parglob.search.rounds import Rounds, Script, watchful
 from parglob.search.tasks import Descend
-from parglob import checks
 
-K = dict(k=2, k0=2, margin=0.5, guess=0.05, gstep=0.05, tight=8, part=4, tries=1, doubt=1)
-#: The share of all evaluations that guesses get before they have found anything.
-_TRIAL_SHARE = 0.05
-#: Funnels wait for this many evaluations a variable, which is what a few of them cost.
-_FUNNELS_AFTER = 2000
+#: With fewer minima than this a function is simple, and a needless search is a large waste.
+_FEW = 10
+#: The share of the evaluations that guesses get before they have found anything, and what a guess
+#: costs on average, with its test and its chance of a search.
+_TRIAL_SHARE, _GUESS_COST = 0.05, 8
+#: The first step from a guess, as a share of the spacing of the minima there.
+_GUESS_STEP = 0.05
+#: Each minimum that the filter missed earns this many retries and audits; audits have a limit
+#: for each minimum known.
+_SEARCHES_A_MISS, _MOST_AUDITS = 60, 10
 
 
 class HillValley(Rounds):
@@ -38,93 +41,89 @@ class HillValley(Rounds):
         self._uses_guesses = checks.flag(guesses, "options", "guesses")
         self._uses_funnels = checks.flag(funnels, "options", "funnels")
 
+    def set_up(self) -> None:
+        self._guesser = Guesser(self.search.size, self.search.rng)
+        self._funnels = Funnels(self)
+        self._guess_cost = self._guess_gain = 0
+        #: Guesses that the hill test excused, as their support, index and spacing.
+        self._doubted: list[tuple[float, int, float]] = []
+        #: Searches from excused guesses and from unfiltered points, and the minima of both.
+        self._retries = self._audits = self._misses = 0
+
     def usual_first_round(self) -> int:
-        return min(256 * self.search.size, 2048, self.search.budget.free // K["tight"])
+        return min(super().usual_first_round(), 2048, self.search.budget.free // 8)
 
     def draw(self, count: int) -> Floats:
         """Put about one layer of the points on the bounds, where basins are cut to slivers."""
         search = self.search
-        margin = K["margin"] * min((self.drawn + count) ** (-1 / search.size), 0.2 / search.size)
+        margin = min((self.drawn + count) ** (-1 / search.size) / 2, 0.1 / search.size)
         stretched = search.sample(count) * (1 + 2 * margin) - margin
         return search.problem.space.snap(stretched.clip(0, 1))
 
     def prepare(self, task: Descend) -> Descend:
         return watchful(task, self.search)._replace(cautious=True)
 
-    def set_up(self) -> None:
-        self._guesser = Guesser(self.search.size, self.search.rng)
-        self._funnels = Funnels(self)
-        #: What guesses have cost and found.
-        self._guess_cost = self._guess_gain = 0
-        #: Guesses that failed the hill test, as their support, index and spacing.
-        self._doubted: list[tuple[float, int, float]] = []
-        self._retried = 0
-        #: This round's searches that did not end in a known minimum.
-        self._surprises = 0
-        self._was_rugged = False
-
     def explore(self, fresh: Indices) -> Script[None]:
         search, sample = self.search, self.sample
-        self._radius = ball_radius((K["k"] * search.size + K["k0"]) / self.drawn, search.size)
+        # A ball of this radius holds 2 n + 2 points on average.
+        self._radius = ball_radius((2 * search.size + 2) / self.drawn, search.size)
+        self._step = min(0.4 * self._radius, 0.1)
         self._hills = HillTest(self)
-        self._was_rugged, self._surprises = self._is_rugged(), 0
+        self._funnels.open_round()
         lowest = sample.unlinked(sample.best_share(1.0), self._radius)
-        yield from self._try(lowest, np.full(len(lowest), min(0.4 * self._radius, 0.1)))
-        if self._uses_guesses:
-            yield from self._follow_patterns()
+        yield from self._try(lowest, np.full(len(lowest), self._step))
+        yield from self._follow_patterns()
+        yield from self._audit()
 
     def _try(self, indices: Indices, steps: Floats) -> Script[None]:
         """Search from those that pass the hill test, in waves that learn from the earlier ones."""
-        sample = self.sample
         size = max(4 * self.search.window, len(indices) // 8)
         for first in range(0, len(indices), size):
-            wave = indices[first : first + size]
+            wave, wave_steps = indices[first : first + size], steps[first : first + size]
             # Where a dense sample shows few minima, a single hill is more often a saddle's.
-            is_clear = self._radius < 0.1 and len(self.search.catalogue) < 10
-            isolated = yield from self._hills.isolated(wave, 4 if is_clear else 1)
+            is_simple = self._radius < 0.1 and len(self.search.catalogue) < _FEW
+            isolated = yield from self._hills.isolated(wave, tries=4 if is_simple else 1)
             # A point that was excused is asked again once its neighbours are much closer.
-            sample.link(wave[~isolated], 0.7 * self._radius)
-            for index, step in zip(wave[isolated], steps[first:][: len(wave)][isolated], strict=True):
+            self.sample.link(wave[~isolated], 0.7 * self._radius)
+            for index, step in zip(wave[isolated], wave_steps[isolated], strict=True):
                 yield from self._search_from(index, step)
 
-    def _search_from(self, index: int, step: float) -> Script[None]:
+    def _search_from(self, index: int, step: float, was_excused: bool = False) -> Script[None]:
+        def note(reached: Entry | None) -> None:
+            self._misses += was_excused and reached is not None and reached.hits == 1
+            self._funnels.note_search(reached)
+
         self.sample.link(index, 0.0)
-        yield from self.descend(self.sample.points[index], step, self._note)
-        is_due = self.search.tally.nfev >= _FUNNELS_AFTER * self.search.size
-        if self._uses_funnels and is_due and (self._was_rugged or self._is_rugged()):
+        yield from self.descend(self.sample.points[index], step, note)
+        if self._uses_funnels:
             yield from self._funnels.take_turn()
-
-    def _note(self, reached: Entry | None) -> None:
-        self._surprises += reached is None or reached.hits == 1
-
-    def _is_rugged(self) -> bool:
-        return self._surprises >= max(8, 0.15 * len(self.search.catalogue))
 
     def _follow_patterns(self) -> Script[None]:
         """Guess in waves for as long as that finds minima, but leave the sample its turn."""
-        search = self.search
+        catalogue, size = self.search.catalogue, self.search.size
         yield from self.wait()
-        most = 4 * self._own_evaluations
-        while len(search.catalogue) >= 3 and self._own_evaluations < most:
-            known, spent = len(search.catalogue), self._own_evaluations
-            credit = spent * (K["guess"] + self._guess_gain / known) - self._guess_cost
+        most = 4 * self._spent
+        while self._uses_guesses and len(catalogue) >= 3 and self._spent < most:
+            known, spent = len(catalogue), self._spent
+            # Each minimum that they found has earned them what a minimum costs on average.
+            credit = spent * (_TRIAL_SHARE + self._guess_gain / known) - self._guess_cost
             # The best minima have a pattern of their own, and it leads to more of the best.
             for among in (known // 27, known // 5, known):
-                count = min(int(credit / 8), among)
-                if count > 0 and among >= min(known, 4 * search.size):
+                count = min(int(credit / _GUESS_COST), among)
+                if count > 0 and among >= min(known, 4 * size):
                     yield from self._guess(among, count)
             yield from self.wait()
-            if len(search.catalogue) == known:
+            if len(catalogue) == known:
                 yield from self._retry_doubted()
-                yield from self.wait()
-            self._guess_cost += self._own_evaluations - spent
-            self._guess_gain += len(search.catalogue) - known
-            if len(search.catalogue) <= known:
+            self._guess_cost += self._spent - spent
+            self._guess_gain += len(catalogue) - known
+            if len(catalogue) <= known:
                 return
 
     @property
-    def _own_evaluations(self) -> int:
-        return self.search.tally.nfev - self._funnels._spent
+    def _spent(self) -> int:
+        """The evaluations so far, without those of the funnels."""
+        return self.search.tally.nfev - self._funnels.spent
 
     def _guess(self, among: int, count: int) -> Script[None]:
         search = self.search
@@ -135,17 +134,34 @@ class HillValley(Rounds):
         indices = self.sample.extend(points, values, violations)
         order = np.lexsort((values, violations))
         order = order[np.isfinite(values[order])]
-        yield from self._try(indices[order], K["gstep"] * guesses.spacings[order])
+        yield from self._try(indices[order], _GUESS_STEP * guesses.spacings[order])
         for row in order[~self.sample.is_searched(indices[order])].tolist():
             self._doubted.append((guesses.support[row], indices[row], guesses.spacings[row]))
 
     def _retry_doubted(self) -> Script[None]:
-        """Search from guesses that failed the hill test, as many as there have been right ones.
+        """Search from excused guesses, about as many as there have been right ones.
 
-        On a steep slope a basin can be so shallow that the test steps over its rim.
+        On a steep slope a basin can be so shallow that the hill test steps over its rim.
         """
         self._doubted.sort()
-        while self._doubted and self._retried < K["doubt"] * (self._guess_gain - 3):
+        due = self._guess_gain - 3 + _SEARCHES_A_MISS * self._misses
+        while self._doubted and self._retries < due:
             _, index, spacing = self._doubted.pop()
-            self._retried += 1
-            yield from self._search_from(index, K["gstep"] * spacing)
+            self._retries += 1
+            yield from self._search_from(index, _GUESS_STEP * spacing, was_excused=True)
+        yield from self.wait()
+
+    def _audit(self) -> Script[None]:
+        """Search from unfiltered points, if the budget is ample, and more if that finds minima.
+
+        A shallow basin that no sample shows may still catch all that comes down the slope above.
+        """
+        search, sample = self.search, self.sample
+        while self._audits < len(sample) and search.budget.free > 4 * search.tally.nfev:
+            known, index = len(search.catalogue), self._audits
+            due = min(known + _SEARCHES_A_MISS * self._misses, _MOST_AUDITS * known)
+            if known < _FEW or self._audits >= due or self._funnels.is_rugged:
+                return
+            self._audits += 1
+            if sample.values[index] < np.inf and not sample.is_searched(index):
+                yield from self._search_from(index, self._step / 3, was_excused=True)
