@@ -1,4 +1,4 @@
-"""The stochastic trim-loss problem (Bruni, 2006, section 6), a nonconvex two-stage integer program."""
+"""The stochastic trim-loss problem (Bruni, 2006): a nonconvex two-stage integer program."""
 
 import math
 from functools import partial

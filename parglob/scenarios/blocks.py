@@ -56,7 +56,7 @@ def split(model: Model, key_variables: Sequence[str | int]) -> Program:
 
 
 def _key_columns(names: Sequence[str], wanted: Sequence[str | int]) -> Indices:
-    """Find columns by position, by name, by the name before an index, or by a pattern with ``*``."""
+    """Find columns by position, name, the name before an index, or a pattern with ``*``."""
     columns: list[int] = []
     for each in wanted:
         if isinstance(each, int):

@@ -141,7 +141,7 @@ class Bundle(Update):
 
     def _next_stride(self, at: Position) -> float:
         if self._stride is None or self._promise is None:
-            return (at.target - at.best.bound) / at.ascent(at.best.points)[1]
+            return (at.target - at.best.bound) / at.ascent(at.rounds[-1].points)[1]
         start, promised = self._promise
         latest = at.rounds[-1]
         rise = latest.bound - start.bound

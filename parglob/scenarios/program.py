@@ -95,7 +95,7 @@ def program_of(
     labels: Sequence[str],
     first: "Model | BlackBox | None" = None,
 ) -> Program:
-    """``size`` counts the first stage's variables. ``first`` is ``build(0)``, if that is at hand."""
+    """``size`` counts the first stage's variables. ``first`` is ``build(0)``, if at hand."""
     first = first or build(0)
     probabilities = probabilities / probabilities.sum()
     # A scenario of probability zero costs nothing, but its constraints need a weight to be heard.

@@ -15,7 +15,7 @@ from parglob.scenarios.requests import RAISED
 from parglob.scenarios.settings import SolveSettings
 from parglob.scenarios.solution import Solution, solution_of
 from parglob.scenarios.strategy import Strategy
-from parglob.scenarios.weaver import Load, Weaver
+from parglob.scenarios.weaver import Leg, Load, Weaver
 from parglob.scenarios.work import ScenarioWork
 from parglob_scheduler import Diverged, Schedule
 from parglob_workers import Pool
@@ -30,10 +30,7 @@ class _Terms(NamedTuple):
 
     seed: int
     choices: dict[str, Any]
-    #: The number of workers from each count of results on.
-    crews: list[tuple[int, int]]
-    #: The loss, bound, point and so on that were kept when a replay was given up.
-    inherited: dict[str, Any] | None = None
+    legs: list[Leg]
 
 
 def run_solve(program: Program, settings: SolveSettings, pool: Pool) -> Solution:
@@ -44,7 +41,7 @@ def run_solve(program: Program, settings: SolveSettings, pool: Pool) -> Solution
         try:
             return _Attempt(program, settings, run, terms, deadline).carry_out()
         except Diverged:
-            terms = _start_over(program, terms._replace(crews=[(0, terms.crews[-1][1])]), run)
+            terms = _start_over(terms, run)
             return _Attempt(program, settings, run, terms, deadline).carry_out()
 
 
@@ -52,18 +49,31 @@ def _settle_terms(program: Program, settings: SolveSettings, run: Run) -> _Terms
     resumes, journal = run.claim(lambda: _identity(program)), run.journal
     choices = {"gap": settings.gap, "method": settings.method, "timeout": settings.timeout}
     choices |= settings.options
-    workers = max(run.count_workers(), 1)
     seed = secrets.randbits(32) if settings.seed is None else settings.seed
-    terms = _Terms(seed, choices, [(0, workers)])
+    leg = Leg(journal.arrivals if journal else 0, max(run.count_workers(), 1))
+    terms = _Terms(seed, choices, [leg])
     if journal and resumes:
         stored = _Terms(**journal.note("terms"))
+        legs = [*stored.legs, _with_result(leg, program, run.stored_result())]
         if stored.choices != choices or settings.seed not in (None, stored.seed):
-            return _start_over(program, terms, run)
-        terms = stored._replace(crews=[*stored.crews, (journal.arrivals, workers)])
+            return _start_over(terms._replace(legs=legs), run)
+        terms = stored._replace(legs=legs)
     if journal:
         journal.set_note("terms", terms._asdict())
         journal.commit()
     return terms
+
+
+def _with_result(leg: Leg, program: Program, stored: Solution | None) -> Leg:
+    """Add what an earlier sitting had reached, which may be more than its journal shows."""
+    if stored is None or "culprits" in stored.details:
+        return leg
+    leg = leg._replace(bound=program.sign * stored.bound, prover=stored.details["method"])
+    if not stored.minima:
+        return leg
+    everything = stored.details.get("solution")
+    rest = np.array(list(everything.values())[program.size :]) if everything else None
+    return leg._replace(value=program.sign * stored.fun, x=stored.x, rest=rest)
 
 
 def _identity(program: Program) -> dict[str, Any]:
@@ -74,13 +84,10 @@ def _identity(program: Program) -> dict[str, Any]:
     )
 
 
-def _start_over(program: Program, terms: _Terms, run: Run) -> _Terms:
+def _start_over(terms: _Terms, run: Run) -> _Terms:
     """Give up the replay, and go on from the stored incumbent and bound."""
     assert run.journal is not None
-    if (stored := run.stored_result()) is not None and "culprits" not in stored.details:
-        own = list(stored.details.get("solution", {}).values())[program.size :]
-        kept = {"x": stored.x, "fun": stored.fun, "bound": stored.bound, "rest": own}
-        terms = terms._replace(inherited=kept | {"method": stored.details["method"]})
+    terms = terms._replace(legs=[leg._replace(start=0) for leg in terms.legs])
     run.journal.set_note("terms", terms._asdict())
     run.journal.restart()
     return terms
@@ -92,25 +99,22 @@ class _Attempt:
     ) -> None:
         self._settings, self._run, self._terms = settings, run, terms
         self._ledger = ledger = Ledger(program, settings.gap)
-        if kept := terms.inherited:
-            rest = None if program.block_names is None else np.array(kept["rest"])
-            ledger.offer(program.sign * kept["fun"], kept["x"], rest)
-            ledger.raise_bound(program.sign * kept["bound"], kept["method"])
         ledger.on_change = self._call_back
-        self._load = Load(terms.crews[-1][1])
+        self._load = Load(terms.legs[-1].workers)
         self._strategy = Strategy(ledger, self._load, settings, terms.seed)
         self._work = ScenarioWork(program, settings.solver, terms.seed, deadline, settings.timeout)
 
     def carry_out(self) -> Solution:
         run, ledger, strategy = self._run, self._ledger, self._strategy
         isolate = strategy.may_outlast_the_run
-        method = Weaver(strategy, ledger, self._load, self._terms.crews)
+        method = Weaver(strategy, ledger, self._load, self._terms.legs)
         run.coordinate(
             method, self._work, _SCHEDULE, watched=self, preload=_PRELOAD, isolate=isolate
         )
         if ledger.fault:
             if run.journal:
-                _start_over(ledger.program, self._terms, run)  # The cause may pass, so ask again.
+                # The cause may pass, so the next sitting must ask again instead of replaying it.
+                _start_over(self._terms, run)
             raise (EvaluationError if ledger.fault.status == RAISED else InputError)(
                 ledger.fault.note
             )

@@ -26,6 +26,8 @@ _WAVE_A_WORKER = 16
 #: The sieve gives way to the tree after this many exact evaluations, or relaxed points.
 _MOST_EXACT, _MOST_RELAXED = 64, 4000
 _BLOCK = 2**15
+#: About what it costs to lift a cell. A method has no clock, but its share of the time must count.
+_SECONDS_A_CELL = 1e-8
 
 
 def can_sift(program: Program) -> bool:
@@ -110,6 +112,7 @@ class Sieve:
             beyond = self._by_block(lambda x: (heights[cuts] + x @ slopes[cuts].T > margins).any(1))
             self._bounds[beyond] = math.inf
             heights[vetoes] = -math.inf
+        self._ledger.seconds_decomposing += _SECONDS_A_CELL * self._table.size
         heights = np.add.reduceat(weights * heights, self._group_starts)
         slopes = np.add.reduceat(weights[:, None] * slopes, self._group_starts)
         for start in range(0, len(self._steps), _BLOCK):

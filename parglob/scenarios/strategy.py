@@ -15,28 +15,29 @@ from parglob.scenarios.subsolvers import has_scip
 from parglob.scenarios.tree import Tree
 from parglob.scenarios.weaver import Load
 
+#: An extensive form of fewer columns or scenarios than these is tried before anything else.
+_FEW_COLUMNS, _FEW_SCENARIOS = 2000, 5
+
 
 def plan_attempts(program: Program, settings: SolveSettings) -> tuple[list[Attempts], bool]:
     """Return the attempts on the extensive form, and whether to decompose as well."""
     sample, solver = program.sample, settings.solver
-    if sample is None or (settings.method == "decomposition" and program.count > 1):
+    has_parts = program.count > 1
+    if sample is None or (settings.method == "decomposition" and has_parts):
         return [], True
     if sample.is_linear and not sample.integer.any():
-        return [Attempts(solver, math.inf, growth=1)], False
-    first = [Attempts(solver, seconds=2.0, growth=50)]
+        return [Attempts(solver, math.inf)], False
     if settings.method == "extensive":
-        return first, False
-    if sample.is_linear and solver == "auto" and has_scip():
-        first.append(Attempts("scip", seconds=2.0, growth=50))
-    if program.count == 1:
-        return first, False
-    if settings.sieve and can_sift(program):
-        return [Attempts(solver, seconds=1.0, growth=4, patience=8)], True
-    if sample.is_linear:
-        return first, True
-    return [
-        Attempts(solver, seconds=0.5, growth=4, patience=4 if program.is_discrete else 0.5)
-    ], True
+        return [Attempts(solver, 1.0, growth=60)], False
+    if not has_parts or (sample.is_linear and not (settings.sieve and can_sift(program))):
+        # Either solver can be several times the faster, and nothing shows beforehand which.
+        rivals = ["scip"] if sample.is_linear and solver == "auto" and has_scip() else []
+        return [
+            Attempts(each, 1.0, growth=60, patience=1 / 15, eager=60) for each in (solver, *rivals)
+        ], has_parts
+    is_small = program.count < _FEW_SCENARIOS or program.count * sample.size < _FEW_COLUMNS
+    patience = 2.0 if program.is_discrete else 0.5
+    return [Attempts(solver, 0.5, growth=4, patience=patience, eager=0.5 * is_small)], True
 
 
 class Strategy:
@@ -75,19 +76,20 @@ class Strategy:
             was_diagnosing, self._is_diagnosing = self._is_diagnosing, True
             return None if was_diagnosing else diagnose(self._ledger, finding)
         decomposition, load = self._decomposition, self._load
-        if decomposition and decomposition.is_exhausted:
-            self._fall_back(decomposition)
-        for attempts in self._attempts:
-            if load.free > 0 and attempts.is_due(self._ledger):
-                return attempts.attempt(self._ledger)
+        if decomposition and decomposition.met_a_ray and not self._attempts:
+            self._attempts.append(Attempts(self._settings.solver, math.inf))
+        if load.free > 0 and (due := list(filter(self._is_due, self._attempts))):
+            return min(due, key=lambda each: (each.seconds, each.gap or 0)).attempt(self._ledger)
         return decomposition.next_strand() if decomposition and load.is_light else None
 
-    def _fall_back(self, decomposition: "_Decomposition") -> None:
-        """Leave what decomposition could not settle to the extensive form."""
-        if decomposition.met_a_ray and not self._attempts:
-            self._attempts.append(Attempts(self._settings.solver, math.inf, growth=1))
-        for attempts in self._attempts:
-            attempts.patience = 0.0
+    def _is_due(self, attempts: Attempts) -> bool:
+        if attempts.is_running or attempts.is_over:
+            return False
+        if self._decomposition is None or self._decomposition.is_exhausted or not attempts.wait:
+            return True
+        # An attempt that has had to wait is a long shot, and leaves decomposition a worker.
+        has_room = self._load.free > 1 or not self._load.long or attempts.seconds <= attempts.eager
+        return has_room and self._ledger.seconds_decomposing >= attempts.wait
 
 
 class _Decomposition:

@@ -1,4 +1,4 @@
-"""Branch and bound on the first stage, with Lagrangian bounds (Caroe and Schultz, 1999; Bruni, 2006).
+"""Branch and bound on the first stage, with Lagrangian bounds (Bruni, 2006).
 
 The unit of work is one round of the node with the lowest bound. Each round suggests candidates,
 which are evaluated before the next. On a binary first stage, no-good cuts then keep the scenarios
@@ -25,6 +25,8 @@ from parglob.scenarios.weaver import Load
 
 #: Of the scenarios' own solutions in a round, how many are screened and how many evaluated.
 _MOST_SCREENED, _MOST_EVALUATED = 24, 2
+#: In usual losses for a usual difference. Higher prices would drown the losses in rounding errors.
+_HIGHEST_PRICE = 1e4
 
 
 class Tree:
@@ -41,7 +43,8 @@ class Tree:
         self._program = program = ledger.program
         self._sieve = sieve
         self._random = np.random.default_rng(seed)
-        self._units = np.ones(program.size)
+        #: The usual sizes of a difference in each variable, and of a loss, from the first round.
+        self._units, self._scale = np.ones(program.size), 1.0
         self._open: list[tuple[float, int, Node]] = []
         self._active: set[Node] = set()
         self._numbers = itertools.count()
@@ -73,8 +76,6 @@ class Tree:
 
     def _admit(self, node: Node) -> None:
         self._ledger.nodes += 1
-        if self._sieve:
-            node.bound = max(node.bound, self._sieve.bound(node.box))
         self._queue(node)
 
     def _queue(self, node: Node) -> None:
@@ -91,6 +92,8 @@ class Tree:
     def _work_on(self, node: Node) -> Strand[list[Node] | None]:
         """Return the nodes that replace this one, or None to close it with the bound it has."""
         program, ledger = self._program, self._ledger
+        if self._sieve and not node.trail:
+            node.bound = max(node.bound, self._sieve.bound(node.box))
         if node.bound >= ledger.cutoff:
             return None
         if (node.box.lower == node.box.upper).all():
@@ -114,9 +117,11 @@ class Tree:
         if len(found) < program.count or bound == -math.inf:
             return None
         points = program.snapped(np.array(found), node.box)
+        values = np.array([each.value for each in outcomes])
         if not node.rounds:
             self._units = _units_of(points)
-        values = np.array([each.value for each in outcomes])
+            self._scale = float(program.weights @ (np.abs(values) + np.abs(values - values.mean())))
+            self._scale = max(self._scale, 1.0)
         node.add(Round(prices, outcomes, points, bounds, values, bound))
         self._suggest(node)
         return [node]
@@ -132,9 +137,7 @@ class Tree:
     def _target(self, node: Node) -> float:
         """Guess at the dual's maximum from above. A poor incumbent, or none, says little."""
         assert node.best is not None
-        values = node.best.values
-        scale = self._program.weights @ (np.abs(values) + np.abs(values - values.mean()))
-        return min(self._ledger.value, node.best.bound + max(0.25 * scale, 0.1))
+        return min(self._ledger.value, node.best.bound + max(self._scale, node.best.bound) / 4)
 
     def _next_prices(self, node: Node) -> Strand[Floats]:
         program = self._program
@@ -154,6 +157,8 @@ class Tree:
             self._random,
         )
         prices = yield from node.update.step(position)
+        limit = _HIGHEST_PRICE * self._scale / self._units
+        prices = np.clip(prices, -limit, limit)
         # The bound rests on this sum being zero, so it is not left to the update.
         return prices - program.weights @ prices
 
@@ -189,7 +194,8 @@ class Tree:
         program, points = self._program, node.rounds[-1].points
         mean = program.weights @ points
         guesses = [mean if node.update.consensus is None else node.update.consensus]
-        if self._ledger.x is None or len(node.trail) == 1:
+        is_scouting = self._ledger.x is None or len(node.rounds) == 1
+        if is_scouting:
             # Where the first stage is a capacity or a commitment, an extreme suits every scenario.
             guesses += [points.max(axis=0), points.min(axis=0)]
         distinct, owners = np.unique(points, axis=0, return_inverse=True)
@@ -197,7 +203,7 @@ class Tree:
         order = np.lexsort((np.abs((distinct - mean) / self._units).sum(axis=1), -support))
         fresh = [x for x in distinct[order] if not self._candidates.is_claimed(x)][:_MOST_SCREENED]
         fresh.sort(key=lambda x: float(program.weights @ node.floors(x)))
-        for guess in [*guesses, *fresh[:_MOST_EVALUATED]]:
+        for guess in [*guesses, *fresh[: _MOST_EVALUATED if is_scouting else 1]]:
             point = program.snapped(guess, node.box)
             if self._candidates.are_plausible(point):
                 self._nominate(node, point)
@@ -209,9 +215,10 @@ class Tree:
         candidate = Candidate(point, floors, node.bound)
         for each in node.rounds:  # A scenario that chose this point has been evaluated there.
             for scenario in np.flatnonzero((each.points == point).all(axis=1)).tolist():
-                outcome, paid = each.outcomes[scenario], float(each.prices[scenario] @ point)
-                if outcome.status == SOLVED:
-                    bound, value = outcome.bound - paid, outcome.value - paid
+                outcome, prices = each.outcomes[scenario], each.prices[scenario]
+                if outcome.status == SOLVED and outcome.x is not None:
+                    bound = outcome.bound - float(prices @ point)
+                    value = outcome.value - float(prices @ outcome.x)
                     candidate.known[scenario] = outcome._replace(bound=bound, value=value)
         self._candidates.waiting.append(self._candidates.claim(candidate))
 

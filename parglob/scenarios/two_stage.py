@@ -35,9 +35,9 @@ class TwoStage:
     Parameters
     ----------
     build : callable
-        ``build(scenario)`` returns that scenario's whole model, with the first stage's own costs and
-        constraints: a Pyomo model; or, for a plain function, ``(fun, bounds)`` or a mapping of the
-        keywords with which :func:`parglob.minimize` describes a problem.
+        ``build(scenario)`` returns that scenario's whole model, with the first stage's own costs
+        and constraints: a Pyomo model; or, for a plain function, ``(fun, bounds)`` or a mapping of
+        the keywords with which :func:`parglob.minimize` describes a problem.
     scenarios : iterable or mapping
         What to pass to ``build``. The keys of a mapping name its scenarios in messages.
     probabilities : sequence or mapping, optional

@@ -1,12 +1,15 @@
 """Run several strands at once as one method of the scheduler."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+from parglob.arrays import Floats
 from parglob.scenarios.ledger import Ledger
 from parglob.scenarios.requests import LATE, Outcome, Request, Strand, Together
+from parglob_scheduler import record
 
 
 @dataclass
@@ -28,6 +31,22 @@ class Load:
         return self.short < 2 * self.free - 1
 
 
+@record("solve leg")
+class Leg(NamedTuple):
+    """One sitting of a run: its workers, and the stored result that it found.
+
+    Strands look at both, so a replay takes them up at the count of results where the sitting began.
+    """
+
+    start: int
+    workers: int
+    bound: float = -math.inf
+    prover: str = ""
+    value: float = math.inf
+    x: Floats | None = None
+    rest: Floats | None = None
+
+
 class Director(Protocol):
     @property
     def is_done(self) -> bool: ...
@@ -47,19 +66,13 @@ class _Wave:
 
 
 class Weaver:
-    def __init__(
-        self, director: Director, ledger: Ledger, load: Load, crews: Sequence[tuple[int, int]]
-    ) -> None:
-        """``crews`` gives the number of workers from each count of results on.
-
-        Strands look at that number, so a replay must see it change where the stored run did.
-        """
+    def __init__(self, director: Director, ledger: Ledger, load: Load, legs: Sequence[Leg]) -> None:
         self._director, self._ledger, self._load = director, ledger, load
-        self._crews = dict(crews)
+        self._legs = deque(legs)
         self._absorbed = 0
         self._waiting: deque[Request] = deque()
         self._places: dict[int, tuple[_Wave, int]] = {}
-        load.workers = self._crews[0]
+        self._begin_legs()
 
     @property
     def halted(self) -> bool:
@@ -79,11 +92,19 @@ class Weaver:
         else:
             self._deliver(task, result)
         self._absorbed += 1
-        self._load.workers = self._crews.get(self._absorbed, self._load.workers)
+        self._begin_legs()
 
     def salvage(self, task: Request, result: Any) -> None:
         if isinstance(result, Outcome) and not self.halted:
             self.absorb(task, result)
+
+    def _begin_legs(self) -> None:
+        while self._legs and self._legs[0].start <= self._absorbed:
+            leg = self._legs.popleft()
+            self._load.workers = leg.workers
+            if leg.x is not None:
+                self._ledger.offer(leg.value, leg.x, leg.rest)
+            self._ledger.raise_bound(leg.bound, leg.prover)
 
     def _deliver(self, task: Request, outcome: Outcome) -> None:
         wave, place = self._places.pop(id(task))

@@ -18,8 +18,17 @@ _HEADER_LINES = 10
 _SUM = 54
 _BINARY = {0: "+", 2: "*", 3: "/", 5: "^"}
 _UNARY = {
-    **{15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10"},
-    **{43: "log", 44: "exp", 45: "cosh", 46: "cos"},
+    15: "abs",
+    37: "tanh",
+    38: "tan",
+    39: "sqrt",
+    40: "sinh",
+    41: "sin",
+    42: "log10",
+    43: "log",
+    44: "exp",
+    45: "cosh",
+    46: "cos",
 }
 #: By code, each operator's number of operands and what makes its expression.
 _OPERATORS: dict[int, tuple[int, Callable[..., Expression]]] = {

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from pathlib import Path
 
 from parglob.scenarios.program import sum_to_one
@@ -56,11 +57,11 @@ def read_factors(path: Path, core: MpsFile, periods: list[str]) -> list[Factor]:
             )
         count *= len(factor.outcomes)
         if count > MOST_SCENARIOS and len(factors) > 1:
-            digits = sum(math.log10(len(each.outcomes)) for each in factors)
+            total = math.prod(len(each.outcomes) for each in factors)
             raise factor.line.error(
-                f"The independent outcomes combine into about {10 ** (digits % 1):.2f}e{int(digits)}"
-                f" scenarios, and pass the limit of {MOST_SCENARIOS:,} here. Draw a sample, and "
-                "write it as a SCENARIOS section."
+                f"The independent outcomes combine into about {Decimal(total):.2e} scenarios, "
+                f"and pass the limit of {MOST_SCENARIOS:,} here. Draw a sample, and write it as a "
+                "SCENARIOS section."
             )
     return factors
 

@@ -66,7 +66,7 @@ class Subsolver(ABC):
         accuracy: Accuracy,
         seconds: float,
     ) -> Outcome:
-        """Solve with ``cuts[0] @ x >= cuts[1]`` added. Without a cost, any feasible point will do."""
+        """Solve with ``cuts[0] @ x >= cuts[1]`` added. Without a cost, any solution will do."""
 
 
 def _no_good_cuts(request: Solve) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import pyscipopt
 from pyscipopt.scip import ExprCons, buildGenExprObj
 
 from parglob.arrays import Floats
-from parglob.scenarios.expressions import Expression
+from parglob.scenarios.expressions import Expression, columns_of
 from parglob.scenarios.model import HUGE, Model
 from parglob.scenarios.program import Box
 from parglob.scenarios.requests import (
@@ -44,10 +44,9 @@ class Scip(Subsolver):
         ]
         self._add_rows()
         # SCIP's objective is linear, so one more variable stands above the nonlinear terms.
-        self._ceiling: Any = 0.0
-        if model.terms:
-            self._ceiling = scip.addVar("ceiling", lb=None)
-            scip.addCons(self._translated(("+", *model.terms)) - self._ceiling <= 0)
+        self._terms = self._translated(("+", *model.terms)) if model.terms else None
+        self._ceiling = scip.addVar("ceiling", lb=None) if model.terms else 0.0
+        self._in_terms = np.isin(np.arange(model.size), list(columns_of(("+", *model.terms))))
 
     def _add_rows(self) -> None:
         model = self.model
@@ -94,20 +93,15 @@ class Scip(Subsolver):
         accuracy: Accuracy,
         seconds: float,
     ) -> Outcome:
-        scip, model = self._scip, self.model
+        scip = self._scip
         for variable, lower, upper in zip(self._variables, *box, strict=False):
             scip.chgVarLb(variable, None)  # So that the bounds never cross on the way.
             scip.chgVarUb(variable, _limit(upper))
             scip.chgVarLb(variable, _limit(lower))
-        if cost is None:
-            scip.setObjective(pyscipopt.Expr())
-        else:
-            scip.setObjective(
-                self._linear(np.arange(model.size), cost) + self._ceiling + model.offset
-            )
+        added = self._set_objective(cost)
         limits = {"gap": accuracy.relative, "absgap": accuracy.absolute, "time": min(seconds, HUGE)}
         scip.setParams({f"limits/{name}": limit for name, limit in limits.items()})
-        added = [
+        added += [
             scip.addCons(self._linear(np.arange(self.shared), row) >= least)
             for row, least in zip(*cuts, strict=True)
         ]
@@ -120,6 +114,21 @@ class Scip(Subsolver):
         for constraint in added:
             scip.delCons(constraint)
         return outcome
+
+    def _set_objective(self, cost: Floats | None) -> list[Any]:
+        """Return the constraint that it takes, if it is nonlinear."""
+        scip, model, columns = self._scip, self.model, np.arange(self.model.size)
+        if cost is None:
+            scip.setObjective(pyscipopt.Expr())
+            return []
+        # With an unbounded variable's linear cost outside, SCIP finds no bound even on a convex QP.
+        inside = self._in_terms & (np.isinf(model.lower) | np.isinf(model.upper))
+        scip.setObjective(self._linear(columns, cost * ~inside) + self._ceiling + model.offset)
+        if self._terms is None:
+            return []
+        return [
+            scip.addCons(self._terms + self._linear(columns, cost * inside) - self._ceiling <= 0)
+        ]
 
     def _outcome(self) -> Outcome:
         scip = self._scip

@@ -44,7 +44,9 @@ class BlackBox:
         try:
             result = minimize(problem, seed=seed, max_time=seconds if seconds < math.inf else None)
         except EvaluationError as error:
-            return Outcome(FAILED, note=str(error))
+            # A model that fails throughout part of its box is undefined there, not broken.
+            is_part = (box.lower > self.lower).any() or (box.upper < self.upper).any()
+            return NO_SOLUTION if is_part else Outcome(FAILED, note=str(error))
         if result.details["stop"] == "max_time":
             return Outcome(FAILED, note="The search ran out of time")
         if not result.success:
