@@ -128,9 +128,10 @@ class Bundle(Update):
         prices = np.stack([each.prices for each in rounds], axis=1)
         values = np.stack([each.values for each in rounds], axis=1)
         values += ((centre.prices[:, None] - prices) * points).sum(axis=2)
-        usable = at.holds(points)
-        usable[:, -1] = True
-        values[~usable] = math.inf
+        # A solution that the node no longer holds gives way to a copy of the latest.
+        held = at.holds(points)
+        values = np.where(held, values, values[:, -1:])
+        points = np.where(held[..., None], points, points[:, -1:])
 
         mixed = best_mixture(at.weights, points / at.units, values, stride) * at.units
         change = stride * at.ascent(mixed)[0]
@@ -145,7 +146,7 @@ class Bundle(Update):
         start, promised = self._promise
         latest = at.rounds[-1]
         rise = latest.bound - start.bound
-        if rise >= 0.5 * promised:
+        if rise >= 0.5 * promised and rise > 0:
             return 2 * self._stride
         return self._stride if rise >= 0 else 0.6 * self._stride
 

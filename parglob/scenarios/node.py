@@ -63,7 +63,7 @@ class Node:
         if (scores * program.integer).any():
             scores = scores * program.integer
         if not scores.any():
-            scores = program.integer & (lower < upper) & program.is_discrete
+            scores = (lower < upper) * float(program.is_discrete)
         if not scores.any():
             return []
         column = int(scores.argmax())

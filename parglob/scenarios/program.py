@@ -24,7 +24,7 @@ class Box(NamedTuple):
 
     def holds(self, points: Floats) -> Mask:
         """Test a point, or each along the last axis."""
-        return ((points >= self.lower) & (points <= self.upper)).all(axis=-1)
+        return np.asarray(((points >= self.lower) & (points <= self.upper)).all(axis=-1))
 
     def split(self, column: int, top: float, bottom: float) -> tuple[Self, Self]:
         """Return the part in which a variable is at most ``top``, and at least ``bottom``."""
@@ -118,11 +118,7 @@ def program_of(
     )
 
 
-def sum_to_one(probabilities: Sequence[float]) -> bool:
-    """Tell whether rounding each to the decimals shown, at least three, explains their sum."""
-    decimals = next(
-        (d for d in range(3, 7) if all(abs(p - round(p, d)) < 1e-12 for p in probabilities)), 6
-    )
-    rounding = len(probabilities) * 0.5 * 10.0**-decimals
-    # Of three thirds written as 0.333 the sum is the furthest off that is still believable.
-    return abs(math.fsum(probabilities) - 1) <= min(2 * rounding, 5e-3) + 1e-12
+def sum_to_one(probabilities: Sequence[float], decimals: int = 6) -> bool:
+    """Tell whether rounding each to so many decimals, but at least three, explains their sum."""
+    rounding = len(probabilities) * max(0.5 * 10.0 ** -max(decimals, 3), 1e-6)
+    return abs(math.fsum(probabilities) - 1) <= min(rounding, 5e-3) + 1e-12

@@ -180,7 +180,7 @@ class Tree:
             good = self._holds(node.box, earlier.points) & (
                 earlier.values - earlier.bounds <= slack
             )
-            known = {scenario: earlier.outcomes[scenario] for scenario in np.flatnonzero(good)}
+            known = {s: outcome for s, outcome in enumerate(earlier.outcomes) if good[s]}
         missing = [scenario for scenario in range(len(prices)) if scenario not in known]
         known |= zip(missing, (yield from self._solve(node.box, missing, prices)), strict=True)
         return [known[scenario] for scenario in range(len(prices))]

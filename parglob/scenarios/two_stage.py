@@ -179,7 +179,8 @@ def _read_probabilities(given: Any, keys: list[Any]) -> Floats:
                 f"Scenario {key} has probability {value!r}, which is not between 0 and 1.",
                 "probabilities",
             )
-    if not sum_to_one(values):
+    decimals = max(len(f"{value:.6f}".rstrip("0")) - 2 for value in values)
+    if not sum_to_one(values, decimals):
         raise InputError(
             f"The probabilities sum to {math.fsum(values):.9g}, not 1. Divide them by their sum.",
             "probabilities",

@@ -58,6 +58,7 @@ def write(tmp_path):
     ("stoch", "optimum"),
     [
         (INDEP, OPTIMUM),
+        (INDEP.replace("LATER", "STAGE2").replace("    RHS", "RHS", 1), OPTIMUM),
         ("INDEP DISCRETE ADD\n RHS DEMAND 0 0.5\n RHS DEMAND 10 0.5\n", OPTIMUM),
         ("INDEP DISCRETE MULTIPLY\n SELL COST 1 LATER 0.5\n SELL COST 2 LATER 0.5\n", 10 - 45),
         (INDEP + " SELL COST -2 LATER 0.25\n SELL COST -6 LATER 0.75\n", 20 - 5 * 15),
@@ -143,13 +144,17 @@ MANY = "INDEP DISCRETE\n" + "".join(
         ),
         ({"stoch": INDEP.replace("0.5\n", "0.49\n", 1)}, r"vendor.sto, line 3: .*sum to 0.99,"),
         ({"stoch": INDEP.replace("0.5\n", "-0.5\n", 1)}, r"vendor.sto, line 3: .*between 0 and 1"),
+        ({"stoch": INDEP.replace("0.5\n", "0.499500\n")}, r"line 3: .*sum to 0.999,"),
         ({"stoch": MANY}, r"vendor.sto, line 203: .*1.00e\+8 scenarios.*100,000"),
         ({"stoch": INDEP.replace("DISCRETE", "NORMAL")}, r"vendor.sto, line 2: INDEP NORMAL"),
         ({"stoch": INDEP + "CHANCE\n G DEMAND 0.9\n"}, r"vendor.sto, line 5: .*'CHANCE'"),
         ({"stoch": INDEP.replace("DEMAND", "DEMND")}, r"line 3: .*Did you mean 'DEMAND'"),
         ({"stoch": "SCENARIOS\n SC A ROOT 1 LATER\n SEL COST 1\n"}, r"line 4: .*mean 'SELL'"),
         ({"stoch": "SCENARIOS\n SC A B 1 LATER\n"}, r"line 3: The parent 'B'"),
-        ({"stoch": INDEP.replace("LATER", "LAST ")}, r"line 3: The period 'LAST'"),
+        (
+            {"stoch": INDEP.replace("20.0   LATER", "20.0   LAST ")},
+            r"line 4: The period 'LAST' would be a third",
+        ),
         ({"stoch": INDEP.replace("20.0", "20,5")}, r"line 4: Expected a number.*'20,5'"),
         ({"core": CORE.replace("ENDATA", "SOS\n S1 S\nENDATA")}, r"vendor.cor, line 14: .*'SOS'"),
         ({"core": CORE.replace("ENDATA\n", "")}, r"vendor.cor, line 13: .*without ENDATA"),
@@ -158,6 +163,13 @@ MANY = "INDEP DISCRETE\n" + "".join(
 def test_a_fault_is_reported_with_its_file_and_line(write, files, message):
     with pytest.raises(parglob.InputError, match=message):
         parglob.solve(write(**files))
+
+
+def test_suffixes_may_be_in_capitals(write, tmp_path):
+    for path in list(write().parent.iterdir()):
+        path.rename(path.with_suffix(path.suffix.upper()))
+
+    assert parglob.solve(tmp_path / "vendor.TIM").fun == pytest.approx(OPTIMUM)
 
 
 def test_a_missing_companion_is_named(write, tmp_path):
@@ -182,6 +194,8 @@ COLUMNS
  a gain 1 up 1
  M 'MARKER' 'INTORG'
  b gain 2 down 1
+ unmentioned up 1
+ raised up 1
  M 'MARKER' 'INTEND'
  c less 1 more 2
  d more 1
@@ -198,6 +212,7 @@ RANGES
 BOUNDS
  FR B a
  UP B b 9
+ LO B raised 1
  MI B c
  BV B d
  FX B e 2.5

@@ -87,7 +87,7 @@ def sections(path: Path, known: Collection[str], *, fixed: bool = False) -> list
     last = Line(path, 1, [])
     for last, is_header in _lines(path, known, fixed):
         name = last.fields[0].upper()
-        if name == "ENDATA":
+        if name in ("ENDATA", "ENDDATA"):
             return found
         if is_header and name in known:
             found.append(Section(name, last, []))
@@ -108,15 +108,21 @@ def _lines(path: Path, known: Collection[str], fixed: bool) -> Iterator[tuple[Li
         if text.strip() and not text.lstrip().startswith("*")
     ]
     margins = [len(text) - len(text.lstrip()) for _, text in numbered]
-    # Headers stand out to the left, unless a free-format file indents nothing.
     margin, is_flush = min(margins, default=0), len(set(margins)) == 1
     for (number, text), indent in zip(numbered, margins, strict=True):
         fields = text.split()
-        if is_flush:
-            is_header = len(fields) == 1 or (len(fields) == 2 and fields[0].upper() in known)
-            is_header &= fields[0].upper() not in ("MAX", "MIN", "MAXIMIZE", "MINIMIZE")
-        else:
-            is_header = indent == margin or (len(fields) == 1 and fields[0] in known)
+        is_header = number == numbered[0][0] or (len(fields) == 1 and fields[0] in known)
+        is_header |= indent == margin and _could_be_header(fields, known, is_flush)
         if fixed and not is_header:
             fields = [name for a, b in _FIXED_FIELDS if (name := text[a:b].strip())] or fields
         yield Line(path, number, fields), is_header
+
+
+def _could_be_header(fields: list[str], known: Collection[str], is_flush: bool) -> bool:
+    """Headers stand out to the left, but in the free format data may start there too."""
+    first = fields[0].upper()
+    if first in known:
+        return len(fields) < 3 or fields[-1].isalpha()
+    if len(fields) == 1:
+        return not first.startswith(("MAX", "MIN"))
+    return len(fields) == 2 and len(first) > 2 and not is_flush

@@ -56,7 +56,7 @@ def read_lp(path: Path) -> Model:
 
 def _triplets(matrix: Any) -> tuple[Any, Any, Any]:
     """Return the rows, columns and values of a matrix that HiGHS stores by column."""
-    lengths = np.diff(np.array(matrix.start_, dtype=np.intp))
+    lengths: Any = np.diff(np.array(matrix.start_, dtype=np.intp))
     columns = np.repeat(np.arange(len(lengths)), lengths)
     return np.array(matrix.index_, dtype=np.intp), columns, np.array(matrix.value_, dtype=float)
 

@@ -1,6 +1,7 @@
 """Read MPS files, fixed or free, with quadratic sections. An SMPS core file is one."""
 
 import contextlib
+import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +21,8 @@ _BOUNDS_WITHOUT = {
     "PL": (None, math.inf),
     "BV": (0.0, 1.0),
 }
+
+_log = logging.getLogger("parglob")
 
 
 def row_limits(kind: str, side: float, span: float | None) -> tuple[float, float]:
@@ -45,6 +48,7 @@ class MpsFile:
         self.spans: dict[int, float] = {}
         #: The name of the vector that was read in each of RHS, RANGES and BOUNDS.
         self.vectors: dict[str, str] = {}
+        self._ignored: set[str] = set()
         self._draft = Draft()
         self._objective_name: str | None = None
         readers: dict[str, Callable[[Section], None]] = {
@@ -115,7 +119,9 @@ class MpsFile:
                 integer = words[-1] == "INTORG"
                 continue
             if name not in self.columns:
-                self.columns[name] = draft.add_variable(name, 0.0, math.inf, integer)
+                # As in HiGHS and SCIP, a marked integer is binary unless BOUNDS mentions it.
+                upper = 1.0 if integer else math.inf
+                self.columns[name] = draft.add_variable(name, 0.0, upper, integer)
             column = self.columns[name]
             for row_name, value in line.pairs(1):
                 row = self.row(row_name, line)
@@ -137,10 +143,14 @@ class MpsFile:
 
     def _is_first_vector(self, section: Section, name: str) -> bool:
         """A section may hold alternative vectors, of which the first counts."""
-        return self.vectors.setdefault(section.name, name) == name
+        first = self.vectors.setdefault(section.name, name)
+        if name != first and name not in self._ignored:
+            self._ignored.add(name)
+            _log.warning("%s: %s %r is ignored; %r is used.", self.path, section.name, name, first)
+        return name == first
 
     def _read_bounds(self, section: Section) -> None:
-        draft, has_lower = self._draft, set()
+        draft, has_lower, mentioned = self._draft, set(), set()
         for line in section.lines:
             kind, *rest = line.fields
             kind = kind.upper()
@@ -156,6 +166,9 @@ class MpsFile:
             column = self.column(rest[-1], line)
             if len(rest) > 1 and not self._is_first_vector(section, rest[0]):
                 continue
+            if column not in mentioned:
+                mentioned.add(column)
+                draft.upper[column] = math.inf
             draft.integer[column] |= kind in ("BV", "UI", "LI")
             if lower is not None:
                 draft.lower[column] = lower

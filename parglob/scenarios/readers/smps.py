@@ -22,8 +22,8 @@ def read_smps(path: Path) -> Program:
     """``path`` is any one of the three files, or a ``.smps`` file that lists them."""
     core_path, time_path, stoch_path = _listed(path) if suffix_of(path) == ".smps" else _trio(path)
     core = open_mps(core_path)
-    periods, first_stage = _read_time(time_path, core)
-    factors = read_factors(stoch_path, core, periods)
+    first_period, first_stage = _read_time(time_path, core)
+    factors = read_factors(stoch_path, core, first_period)
     probabilities = np.ones(1)
     for factor in factors:
         probabilities = np.outer(probabilities, factor.probabilities).ravel()
@@ -79,8 +79,8 @@ def _listed(path: Path) -> list[Path]:
     ]
 
 
-def _read_time(path: Path, core: MpsFile) -> tuple[list[str], list[int]]:
-    """Return the names of the two periods, and the columns of the first."""
+def _read_time(path: Path, core: MpsFile) -> tuple[str, list[int]]:
+    """Return the name of the first period, and its columns."""
     found = sections(path, ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS"), fixed=core.fixed)
     parts = {section.name: section for section in found}
     if "PERIODS" not in parts:
@@ -92,7 +92,7 @@ def _read_time(path: Path, core: MpsFile) -> tuple[list[str], list[int]]:
         )
     if "COLUMNS" in parts:
         periods = [line.fields[0] for line in lines]
-        return periods, _explicit_first_stage(parts["COLUMNS"].lines, periods, core)
+        return periods[0], _explicit_first_stage(parts["COLUMNS"].lines, periods, core)
     for line in lines:
         if len(line.fields) != 3:
             raise line.misshapen("the first column, the first row and the name of a period")
@@ -100,7 +100,7 @@ def _read_time(path: Path, core: MpsFile) -> tuple[list[str], list[int]]:
     first, second = (core.column(line.fields[0], line) for line in lines)
     if second <= first:
         raise lines[1].error("The second stage's columns must follow those of the first.")
-    return [line.fields[2] for line in lines], list(range(second))
+    return lines[0].fields[2], list(range(second))
 
 
 def _explicit_first_stage(lines: list[Line], periods: list[str], core: MpsFile) -> list[int]:

@@ -26,18 +26,21 @@ class Factor:
     outcomes: list[Changes] = field(default_factory=list)
     probabilities: list[float] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
+    #: The most decimals with which a probability is written.
+    decimals: int = 0
 
     def add(self, changes: Changes, probability: str, line: Line) -> Changes:
         value = line.value(probability)
         if not 0 <= value <= 1:
             raise line.error(f"A probability lies between 0 and 1, but this is {probability}.")
+        self.decimals = max(self.decimals, len(probability.partition(".")[2]))
         self.outcomes.append(changes)
         self.probabilities.append(value)
         return changes
 
 
-def read_factors(path: Path, core: MpsFile, periods: list[str]) -> list[Factor]:
-    reader = _Reader(core, periods)
+def read_factors(path: Path, core: MpsFile, first_period: str) -> list[Factor]:
+    reader = _Reader(core, first_period)
     readers = {"SCENARIOS": reader.scenarios, "INDEP": reader.elements, "BLOCKS": reader.blocks}
     for section in sections(path, ("STOCH", "NAME", *readers), fixed=core.fixed):
         if section.name in readers:
@@ -50,7 +53,7 @@ def read_factors(path: Path, core: MpsFile, periods: list[str]) -> list[Factor]:
         raise Line(path, 1, []).error("The file has no scenarios and no random elements.")
     count = 1
     for factor in factors:
-        if not sum_to_one(factor.probabilities):
+        if not sum_to_one(factor.probabilities, factor.decimals):
             raise factor.line.error(
                 f"The probabilities of {factor.title} sum to {math.fsum(factor.probabilities):.9g}"
                 ", not 1. Correct them, or add the outcomes that are missing."
@@ -67,10 +70,11 @@ def read_factors(path: Path, core: MpsFile, periods: list[str]) -> list[Factor]:
 
 
 class _Reader:
-    def __init__(self, core: MpsFile, periods: list[str]) -> None:
+    def __init__(self, core: MpsFile, first_period: str) -> None:
         self.factors: dict[object, Factor] = {}
         self._core = core
-        self._periods = periods
+        self._first_period = first_period
+        self._later_periods: set[str] = set()
         self._mode = "REPLACE"
 
     def set_mode(self, header: Line) -> None:
@@ -143,10 +147,11 @@ class _Reader:
         return is_kind and len(fields) > 3 and fields[1] not in self._core.rows
 
     def _check_period(self, line: Line, named: list[str]) -> None:
-        if named and named[0].upper() not in map(str.upper, self._periods):
+        """Count the periods named, since a file may spell one unlike its time file."""
+        self._later_periods |= {name.upper() for name in named} - {self._first_period.upper()}
+        if len(self._later_periods) > 1:
             raise line.error(
-                f"The period {named[0]!r} is not one of the two stages in the time file, "
-                f"{self._periods[0]} and {self._periods[1]}."
+                f"The period {named[0]!r} would be a third stage, but only two are supported."
             )
 
     def _changes(self, line: Line) -> Changes:

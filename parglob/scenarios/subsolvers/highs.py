@@ -52,7 +52,7 @@ class Highs(Subsolver):
         for row, least in zip(*cuts, strict=True):
             highs.addRow(least, math.inf, self.shared, first, row)
         try:
-            run = partial(_run, highs, seconds, is_mip=model.integer.any())
+            run = partial(_run, highs, seconds, is_mip=bool(model.integer.any()))
             if self._whole:
                 highs.HandleUserInterrupt = True
                 interruptibly(run, highs.cancelSolve)
@@ -112,11 +112,12 @@ class Relaxation:
         model, shared = self._model, len(point)
         ray = ray / (np.abs(ray).max(initial=0) or 1)
         ray[np.abs(ray) < 1e-11] = 0
-        summed = np.bincount(model.columns, model.values * ray[model.rows], model.size)
+        summed = np.zeros(model.size)
+        np.add.at(summed, model.columns, model.values * ray[model.rows])
         summed[np.abs(summed) < 1e-11] = 0
         needed = _least(ray, model.row_lower, model.row_upper)
         offered = -_least(-summed[shared:], model.lower[shared:], model.upper[shared:])
-        shortfall = needed - offered - summed[:shared] @ point
+        shortfall = needed - offered - float(summed[:shared] @ point)
         return Outcome(INFEASIBLE, shortfall, slope=-summed[:shared]) if shortfall > 0 else None
 
 
