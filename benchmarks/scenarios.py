@@ -8,7 +8,6 @@ import csv
 import json
 import os
 import re
-import shutil
 import statistics
 import subprocess
 import sys
@@ -160,13 +159,17 @@ def mpi_sppy_trace(name, seconds):
         "--solver-name appsi_highs --max-solver-threads 1 --default-rho 1 --max-iterations 1000 "
         f"--linearize-binary-proximal-terms --lagrangian --xhatshuffle --rel-gap {GAP}"
     )
-    with tempfile.TemporaryDirectory() as folder:
-        for path in (DATA / "smps").glob(f"{name}.*"):
-            shutil.copy(path, folder)
-        launcher = ["timeout", "-k", "2", str(seconds), "mpirun", "-n", "3", sys.executable, "-u"]
-        program = ["-m", "mpi4py", "-m", "mpisppy.generic_cylinders", "--smps-dir", folder]
+    count = read_file(smps_path(name)).count
+    launcher = ["timeout", "-k", "2", str(seconds), "mpirun", "-n", "3", sys.executable, "-u"]
+    program = "-m mpi4py -m mpisppy.generic_cylinders --module-name scenarios_for_mpi_sppy"
+    instance = ["--core", str(smps_path(name)), "--num-scens", str(count)]
+    with tempfile.TemporaryDirectory() as folder:  # For its logs.
         ran = subprocess.run(
-            [*launcher, *program, *flags.split()], capture_output=True, text=True, cwd=folder
+            [*launcher, *program.split(), *instance, *flags.split()],
+            capture_output=True,
+            text=True,
+            cwd=folder,
+            env=os.environ | {"PYTHONPATH": str(Path(__file__).resolve().parent)},
         )
     if ran.returncode not in (0, 124):
         sys.exit(ran.stdout[-2000:] + ran.stderr[-2000:])

@@ -17,7 +17,7 @@ from parglob.scenarios.solution import Solution, solution_of
 from parglob.scenarios.strategy import Strategy
 from parglob.scenarios.weaver import Leg, Load, Weaver
 from parglob.scenarios.work import ScenarioWork
-from parglob_scheduler import Diverged, Schedule
+from parglob_scheduler import Diverged, Journal, Schedule
 from parglob_workers import Pool
 
 #: The strategy limits what is under way. Once it has its proof, nothing is worth waiting for.
@@ -31,6 +31,14 @@ class _Terms(NamedTuple):
     seed: int
     choices: dict[str, Any]
     legs: list[Leg]
+
+    @classmethod
+    def read(cls, journal: Journal) -> "_Terms":
+        note = journal.note("terms")
+        return cls(note["seed"], note["choices"], [Leg(**leg) for leg in note["legs"]])
+
+    def write(self, journal: Journal) -> None:
+        journal.set_note("terms", self._asdict() | {"legs": [leg._asdict() for leg in self.legs]})
 
 
 def run_solve(program: Program, settings: SolveSettings, pool: Pool) -> Solution:
@@ -53,13 +61,13 @@ def _settle_terms(program: Program, settings: SolveSettings, run: Run) -> _Terms
     leg = Leg(journal.arrivals if journal else 0, max(run.count_workers(), 1))
     terms = _Terms(seed, choices, [leg])
     if journal and resumes:
-        stored = _Terms(**journal.note("terms"))
+        stored = _Terms.read(journal)
         legs = [*stored.legs, _with_result(leg, program, run.stored_result())]
         if stored.choices != choices or settings.seed not in (None, stored.seed):
             return _start_over(terms._replace(legs=legs), run)
         terms = stored._replace(legs=legs)
     if journal:
-        journal.set_note("terms", terms._asdict())
+        terms.write(journal)
         journal.commit()
     return terms
 
@@ -88,7 +96,7 @@ def _start_over(terms: _Terms, run: Run) -> _Terms:
     """Give up the replay, and go on from the stored incumbent and bound."""
     assert run.journal is not None
     terms = terms._replace(legs=[leg._replace(start=0) for leg in terms.legs])
-    run.journal.set_note("terms", terms._asdict())
+    terms.write(run.journal)
     run.journal.restart()
     return terms
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Protocol
 from parglob.arrays import Floats
 from parglob.scenarios.ledger import Ledger
 from parglob.scenarios.requests import LATE, Outcome, Request, Strand, Together
-from parglob_scheduler import record
 
 
 @dataclass
@@ -31,7 +30,6 @@ class Load:
         return self.short < 2 * self.free - 1
 
 
-@record("solve leg")
 class Leg(NamedTuple):
     """One sitting of a run: its workers, and the stored result that it found.
 

@@ -218,6 +218,8 @@ def test_a_job_needs_only_its_task_and_file(case, path, tmp_path):
     assert (ran.returncode, result["certified"]) == (0, True)
     assert result["bound"] == pytest.approx(case.optimum(), rel=1e-4)
     assert result == json.loads((tmp_path / "job.out" / "result.json").read_text())
+    status = [sys.executable, "-m", "parglob", "status", tmp_path / "job.out"]
+    assert "bound" in subprocess.run(status, capture_output=True, text=True).stdout.lower()
 
 
 def test_an_infeasible_job_fails_and_names_the_scenario(tmp_path):
