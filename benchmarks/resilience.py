@@ -110,7 +110,11 @@ def kill_at_random(job, backend, rng, most_calls):
     time.sleep(rng.uniform(0, 0.05))
     going = process.poll() is None
     if going:
-        os.kill(int((job.folder / "job.out/.lock").read_text().split()[1]), signal.SIGKILL)
+        started = psutil.Process(process.pid)
+        family = {each.pid: each for each in started.children(recursive=True)}
+        # The lock names rank 0, unless the run has not got as far as taking it.
+        holder = int((job.folder / "job.out/.lock").read_text().split()[1])
+        family.get(holder, started).kill()
     process.communicate()
     return going
 

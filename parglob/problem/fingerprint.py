@@ -16,6 +16,7 @@ import importlib.util
 import io
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
@@ -47,6 +48,8 @@ _REFLECTION = {"getattr", "vars", "__dict__", "asdict", "astuple", "attrgetter"}
 #: Where Numba, np.vectorize, caches and mocks keep the function that they stand for.
 _WRAPPED = ("py_func", "pyfunc", "__wrapped__", "_mock_side_effect", "_mock_wraps")
 _DEEPEST = 100
+#: Runs may be threads, and Python 3.11 cannot build two syntax trees at once.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def fingerprint(value: Any) -> str:
@@ -60,13 +63,14 @@ def fingerprint_each(parts: Mapping[str, Any]) -> dict[str, str]:
     Here and in any mapping or object, functions beside a tuple ``args`` are taken to be called as
     ``function(x, *args)``. So is the first of a pair ``(function, args)``.
     """
-    walk = _Walk()
-    walk.note_calls(parts)
-    while True:  # Code met late may name, or write to, what was met early.
-        known = walk.begin_pass()
-        digests = {name: SCHEME + _hash(walk.text(part)) for name, part in parts.items()}
-        if walk.begin_pass() == known:
-            return digests
+    with _ONE_AT_A_TIME:
+        walk = _Walk()
+        walk.note_calls(parts)
+        while True:  # Code met late may name, or write to, what was met early.
+            known = walk.begin_pass()
+            digests = {name: SCHEME + _hash(walk.text(part)) for name, part in parts.items()}
+            if walk.begin_pass() == known:
+                return digests
 
 
 class _Walk:

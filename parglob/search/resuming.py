@@ -22,7 +22,7 @@ from parglob.problem.problem import Problem
 from parglob.result import Result
 from parglob.running import Run
 from parglob.search.plan import PROBLEM_KEYWORDS, SETTING_KEYWORDS, Plan
-from parglob.search.state import SearchState
+from parglob.search.state import Milestone, SearchState
 from parglob.storage import result_from_note
 
 _WINDOW_A_WORKER = 8
@@ -142,6 +142,9 @@ def inherit(state: SearchState, terms: Terms) -> None:
     )
     state.tally = Tally(old.nfev, old.njev, best if np.isfinite(old.fun) else None, failures)
     state.budget.spent, state.nlocal = old.nfev, old.nlocal
+    if history := old.details.get("history"):
+        columns = (history["nfev"], sign * history["fun"], history["nlocal"], history["minima"])
+        state.history += map(Milestone, *(column.tolist() for column in columns))
 
 
 def _default_window(run: Run) -> int:
