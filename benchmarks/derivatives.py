@@ -169,7 +169,7 @@ def _experiments(backend, size, lengths):
         heading(f"{backend}, {workers} workers", "evaluation, ms", "efficiency", "of its ceiling")
         runs = [("E1", 4 * variables, *each) for each in zip(times, e1, strict=True)]
         for name, calls, length, taken in runs + [("E2", 80, 0.1, each) for each in e2]:
-            each = real_sleep(length)
+            each = min(real_sleep(length) for _ in range(3))  # A disturbed sleep would flatter.
             efficiency, least = calls * each / workers / taken, math.ceil(calls / workers) * each
             row(name, f"{1000 * length:g}", f"{efficiency:.3f}", f"{least / taken:.3f}")
 
