@@ -12,10 +12,10 @@ import os
 import time
 import warnings
 
-import harness
 import numpy as np
 from scipy import optimize
 
+import harness
 import parglob
 
 TARGETS = np.logspace(2, -8, 51)
@@ -97,7 +97,17 @@ def table(optimizer, quick):
         harness.row(f"{budget} n", size, f"{shares.mean():.3f}", round(each * 1e6))
 
 
-METHODS = "auto annealing cma_es crs genetic memetic mlsl particle_swarm vns".split()
+METHODS = [
+    "auto",
+    "annealing",
+    "cma_es",
+    "crs",
+    "genetic",
+    "memetic_de",
+    "mlsl",
+    "particle_swarm",
+    "vns",
+]
 OPTIMIZERS = {name: functools.partial(by_parglob, name) for name in METHODS} | {
     "scipy_slsqp": slsqp,
     "scipy_de": differential_evolution,

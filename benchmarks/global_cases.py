@@ -8,7 +8,9 @@ from parglob.problem.problem import Problem
 
 
 def rastrigin(z):
-    return z @ z + 10 * (1 - np.cos(2 * np.pi * z)).sum(), 2 * z + 20 * np.pi * np.sin(2 * np.pi * z)
+    return z @ z + 10 * (1 - np.cos(2 * np.pi * z)).sum(), 2 * z + 20 * np.pi * np.sin(
+        2 * np.pi * z
+    )
 
 
 def ackley(z):
@@ -54,7 +56,9 @@ def _griewank(z):
 def _levy(z):
     w = 1 + z / 4
     inner = (w[:-1] - 1) ** 2 @ (1 + 10 * np.sin(np.pi * w[:-1] + 1) ** 2)
-    return np.sin(np.pi * w[0]) ** 2 + inner + (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
+    return (
+        np.sin(np.pi * w[0]) ** 2 + inner + (w[-1] - 1) ** 2 * (1 + np.sin(2 * np.pi * w[-1]) ** 2)
+    )
 
 
 class Moved:
@@ -65,7 +69,9 @@ class Moved:
         rng = np.random.default_rng(seed)
         self.bounds, self.seconds = [(-half_width, half_width)] * size, seconds
         self.shift = rng.uniform(-0.6, 0.6, size) * half_width * (self.function is not schwefel)
-        self.matrix = np.linalg.qr(rng.standard_normal((size, size)))[0] if rotated else np.eye(size)
+        self.matrix = (
+            np.linalg.qr(rng.standard_normal((size, size)))[0] if rotated else np.eye(size)
+        )
 
     def __call__(self, x):
         if self.seconds:

@@ -6,10 +6,10 @@ within 1e-4 of the best known value, in 100,000 evaluations.
 
 import warnings
 
-import harness
 import numpy as np
 from scipy import optimize
 
+import harness
 import parglob
 
 BUDGET, TOLERANCE = 100_000, 1e-4

@@ -87,7 +87,7 @@ class _Slopes:
         return self._probe.rules.eager and self._steps is None
 
     def look_ahead(self, point: Floats) -> Asking[Spot]:
-        """Evaluate a point that is likely to end a line search, and its stencil in the same wave."""
+        """Evaluate a point that is likely to end a line search, with its stencil."""
         self._ahead = yield from self._usual.value_and_slopes(point)
         return self._ahead.spot
 

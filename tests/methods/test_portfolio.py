@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pytest
-from landscapes import CAMEL_BOUNDS, CAMEL_VALUES, camel
 
 import parglob
+from landscapes import CAMEL_BOUNDS, CAMEL_VALUES, camel
 from parglob import problems
 
 SIZE = 8
@@ -34,7 +34,9 @@ def stepped(x):
 
 def funnel(x):
     z = 6 * ROTATION @ (x - SHIFT)
-    return 20 + np.e - 20 * np.exp(-0.2 * np.sqrt(z @ z / SIZE)) - np.exp(np.cos(2 * np.pi * z).mean())
+    return (
+        20 + np.e - 20 * np.exp(-0.2 * np.sqrt(z @ z / SIZE)) - np.exp(np.cos(2 * np.pi * z).mean())
+    )
 
 
 @pytest.mark.parametrize(

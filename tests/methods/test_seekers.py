@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-from landscapes import CAMEL_BOUNDS, CAMEL_VALUES, Logged, bits, camel, rastrigin
 
 import parglob
+from landscapes import CAMEL_BOUNDS, CAMEL_VALUES, Logged, bits, camel, rastrigin
 from parglob.errors import InputError
 
 #: Small populations keep the tests quick.
@@ -137,7 +137,9 @@ def test_clustering_saves_searches_in_each_memetic_variant(variant):
     def run(**options):
         options |= {"variant": variant, "population": 16}
         problem = parglob.problems.rastrigin(dimensions=4)
-        return parglob.minimize(problem, method="memetic_de", options=options, seed=2, max_evals=6000)
+        return parglob.minimize(
+            problem, method="memetic_de", options=options, seed=2, max_evals=6000
+        )
 
     plain, clustered = run(clustering=False), run()
 

@@ -23,8 +23,6 @@ _ACCEPTED = 0.4
 class Annealing(Seeker):
     """``sweeps`` is the number of moves a variable in which the first run cools."""
 
-    least_effort = 1000
-
     def __init__(self, sweeps: int = 250, chains: int | None = None) -> None:
         self._sweeps = checks.whole(sweeps, "options", "sweeps")
         self._chains = None if chains is None else checks.whole(chains, "options", "chains")

@@ -1,4 +1,4 @@
-"""CMA-ES from the ``cmaes`` package, restarted with growing populations (IPOP and BIPOP).
+"""CMA-ES from the ``cmaes`` package, restarted with growing populations (IPOP).
 
 The strategy roams an unbounded space that is folded into the box by reflection, and is told only
 ranks, so constraints and failed evaluations need nothing more.
@@ -17,7 +17,8 @@ from parglob.search.methods.seeker import Seeker
 from parglob.search.methods.strands import Strand, evaluate
 from parglob.search.state import SearchState
 
-K = dict(hope=0.1, stag=40)
+#: A run ends when its values vary by less than this share of their gap to the best value.
+_HOPE = 0.1
 #: Above this many variables only the diagonal of the covariance is learned.
 _LARGEST_FULL = 100
 #: Populations stop growing at this many times the usual one.
@@ -26,8 +27,6 @@ LARGEST_GROWTH = 256
 
 class CmaEs(Seeker):
     """``population`` and ``spread`` are those of the first run; ``growth`` is by restart."""
-
-    least_effort = 1000
 
     def __init__(
         self, population: int | None = None, spread: float = 0.2, growth: float = 2.0
@@ -85,7 +84,7 @@ class _Progress:
 
     def __init__(self, size: int, population: int) -> None:
         self._recent = 5 + 10 * size // population
-        self._long = K["stag"] + 2 * size + 60 * size // population
+        self._long = 40 + 2 * size + 60 * size // population
         self._most = 200 + 50 * (size + 3) ** 2 / math.sqrt(population)
         self._leaders: list[Spot] = []
 
@@ -103,7 +102,7 @@ class _Progress:
             levels, goal = [each.value for each in recent], best.value
             levels += [] if middling.violation else [middling.value]
         low, high = min(levels), max(levels)
-        if high - low <= max(K["hope"] * (low - goal), 1e-13 * abs(low)):
+        if high - low <= max(_HOPE * (low - goal), 1e-13 * abs(low)):
             return True
         return len(leaders) > self._most or self._has_stagnated()
 

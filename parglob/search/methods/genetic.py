@@ -22,7 +22,9 @@ class Genetic(Evolving):
     def __init__(self, population: int | None = None, mutation: float | None = None) -> None:
         super().__init__(population)
         self._mutation = (
-            None if mutation is None else checks.positive(mutation, "options", "mutation", at_most=1)
+            None
+            if mutation is None
+            else checks.positive(mutation, "options", "mutation", at_most=1)
         )
 
     def usual_size(self) -> int:

@@ -15,8 +15,6 @@ from parglob.search.methods.strands import Strand, slide, together
 
 
 class VariableNeighbourhood(Seeker):
-    least_effort = 1000
-
     def __init__(self, neighbourhoods: int = 15) -> None:
         self._count = checks.whole(neighbourhoods, "options", "neighbourhoods")
 
@@ -32,7 +30,7 @@ class VariableNeighbourhood(Seeker):
             self._failures += 1
             reach = (index + 1) / self._count
             if home is None:
-                end = yield from slide(search.sample(1)[0], 0.1)
+                yield from slide(search.sample(1)[0], 0.1)
                 continue
             start = self._shaken(home.point, reach, few=rounds % 2 == 1)
             end = yield from slide(start, reach / 10, home)

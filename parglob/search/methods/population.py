@@ -12,8 +12,8 @@ from parglob.local.tally import Spot
 from parglob.search.methods.seeker import Seeker
 from parglob.search.methods.strands import Strand, evaluate, together
 
-#: Values this close, as a share of their first range, are one value.
-_LEVEL = 1e-8
+#: Values this close, as a share of their first range, are one value. The polish does the rest.
+_LEVEL = 1e-6
 
 
 def read_population(population: int | None) -> int | None:
@@ -54,13 +54,13 @@ def keep_better(members: Values, places: Indices, found: Values) -> None:
 class Evolving(Seeker):
     """A population that is renewed piece by piece, and drawn afresh when it has collapsed.
 
-    The members are divided among lanes, as many as the window allows, which do not wait for each
-    other. With a window of 1 there is one lane, and a step is a generation.
+    It has collapsed when half of it has the best value. The members are divided among lanes, as
+    many as the window allows, which do not wait for each other. With a window of 1 there is one
+    lane, and a step is a generation.
     """
 
     #: The generations without a better best member after which a population is given up.
     patience = 50
-    least_effort = 1000
 
     def __init__(self, population: int | None) -> None:
         self._population = read_population(population)
@@ -105,4 +105,5 @@ class Evolving(Seeker):
             self._record, self._improved_at = best, self.age
         if self.age - self._improved_at > self.patience:
             return True
-        return not members.violations.any() and bool(np.ptp(members.values) <= self._level)
+        middling = members.spot(ranking(members)[len(members.values) // 2])
+        return middling.rank <= (0.0, best.value + self._level)

@@ -1,4 +1,9 @@
-"""The default of ``minimize``: four ways of searching take turns."""
+"""The default of ``minimize``: five ways of searching take turns, and all build on the best point.
+
+Nothing is known of the function beforehand, so each way has a fixed share of the evaluations, and
+the one that last improved the best value has more. The cheap bets go first: one descent solves a
+smooth problem, and n + 1 evaluations tell whether the variables can be searched one by one.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,59 +21,119 @@ from parglob.search.methods.profiles import Profiles
 from parglob.search.methods.seeker import Seeker
 from parglob.search.methods.strands import Strand, evaluate, slide, together
 
-K = dict(first=3, step0=0.2, ws=1.0, wh=0.5, wp=0.3, we=3.0, wl=0.5, boost=3.0, per=12, pat=30,
-         pop0=2.0, grow=2.0, sig=0.2, gens=10, hlo=-2.0, hhi=-0.5, sstep=0.1, ls=1.0, elite=1, nm=0, round=40, llo=-2, lhi=-1, quiet=15, more=1.5, tail=8, leap=0.4)
+#: The factor on the share of the way that last improved the best value.
+_REWARD = 3.0
+_SAMPLES_A_START = 12
+#: Evaluations a variable after which a slide that does not lead gives up.
+_PATIENCE = 30
+#: The share of hops that follow the line between two minima.
+_LEAPS = 0.4
+#: Points on each axis: in one turn of a scan, and before it moves to a new base.
+_SCAN, _DEEPEST_SCAN = 15, 400
+#: CMA-ES opens a run of many workers only if the budget lasts this many waves.
+_LONG_RUN = 200
 
 
 @dataclass
-class _Arm:
+class _Way:
     turn: Callable[[], Strand[None]]
-    weight: float
-    #: Evaluations spent, each divided by the weight at the time. The least has the next turn.
+    share: float
+    #: Evaluations spent, each divided by the share at the time. The least has the next turn.
     debt: float = 0.0
 
 
 class Portfolio(Seeker):
-    least_effort = 1000
-
     def explore(self) -> Strand[None]:
-        search = self.search
-        self._sample = Sample(search.size)
+        search, size = self.search, self.search.size
+        self._sample = Sample(size)
         self._profiles: Profiles | None = None
-        self._population = max(K["pop0"] * usual_population(search.size), self.width)
-        self._slides = math.ceil(2 * self.width / (search.size + 1)) if self.width > 1 else 1
-        unit = search.size
-        wide = self.width >= 3 * (search.size + 1) and self.left > 200 * self.width and not search.problem.conditions
-        if wide:
-            yield from self._draw(self.width)
-            yield from self._scan()
-            if not (self._profiles and self._profiles.additive):
-                yield from self._evolve()
+        self._evolutions = 0
+        #: So many slides at once keep the workers busy.
+        self._abreast = math.ceil(2 * self.width / (size + 1)) if self.width > 1 else 1
         yield from self._open()
-        arms = [
-            _Arm(self._scan, K["wp"]),
-            _Arm(self._start, K["ws"] * (5 if search.problem.conditions else 1)),
-            _Arm(self._hop, K["wh"]),
-            _Arm(self._evolve, K["we"], K.get("de", 10) * unit),
-            _Arm(self._refine, K["wl"], K.get("dl", 100) * unit),
+        ways = [
+            _Way(self._scan, 0.3),
+            _Way(self._start, 5.0 if search.problem.conditions else 1.0),
+            _Way(self._hop, 0.5),
+            _Way(self._evolve, 3.0, debt=10 * size),
+            _Way(self._refine, 0.5, debt=100 * size),
         ]
         leader = None
         while True:
-            arm = min(arms, key=lambda each: each.debt)
+            way = min(ways, key=lambda each: each.debt)
             before, spent = search.best, search.budget.spent
-            yield from arm.turn()
-            if self.improves_on(before):
-                leader = arm
-            cost = max(search.budget.spent - spent, self.width * search.size)
-            arm.debt += cost / (arm.weight * (K["boost"] if arm is leader else 1))
-            if K.get("trace"): print(arm.turn.__name__, search.budget.spent, search.best.value - K["trace"])
+            yield from way.turn()
+            leader = way if self.improves_on(before) else leader
+            cost = max(search.budget.spent - spent, self.width * size)
+            way.debt += cost / (way.share * (_REWARD if way is leader else 1))
 
     def _open(self) -> Strand[None]:
+        search, width = self.search, self.width
+        yield from self._draw(max(min(3 * (search.size + 1), self.left // 5), width))
+        # Many workers do not hasten a slide, but they do hasten a scan or a population.
+        is_wide = width >= 3 * (search.size + 1) and self.left > _LONG_RUN * width
+        if is_wide and not search.problem.conditions:
+            yield from self._scan()
+            if not (self._profiles and self._profiles.additive):
+                yield from self._evolve()
+        starts = self._sample.best_share(1.0)[: self._abreast].tolist()
+        yield from together(self._slide_from(index, 0.2, None) for index in starts)
+
+    def _start(self) -> Strand[None]:
+        """Slide from good samples that have no better point nearby, as MLSL does."""
+        search, sample, count = self.search, self._sample, self._slides_a_turn
+        old = len(sample)
+        yield from self._draw(max(_SAMPLES_A_START * count, self.width))
+        radius = critical_distance(len(sample), search.size, 1.0)
+        starts = sample.unlinked(sample.best_share(0.3), radius)[:count].tolist()
+        ranked = sample.best_share(1.0)
+        starts = [*dict.fromkeys(starts + ranked[ranked >= old].tolist())][:count]
+        step = min(radius / 3, 0.1)
+        yield from together(self._slide_from(index, step, search.best) for index in starts)
+
+    def _hop(self) -> Strand[None]:
+        """Slide from points beside the best, at distances of every scale."""
+        each = math.ceil(self._slides_a_turn / self._abreast)
+        yield from together(self._hops(each) for _ in range(self._abreast))
+
+    def _scan(self) -> Strand[None]:
+        """Search along the axes: briefly, or for as long as it pays if their moves add up."""
+        search, profiles, base = self.search, self._profiles, self.search.best
+        if base is None or base.violation:
+            return
+        if profiles is None or not _is_of_use(profiles, base):
+            is_first = profiles is None
+            profiles = self._profiles = Profiles(search.problem.space, base, search.rng)
+            yield from profiles.test()
+            if is_first and not profiles.additive:
+                return
+        yield from self._deepen(profiles)
+        if search.best and search.best is not base:
+            yield from slide(search.best.point, 1e-3)
+
+    def _evolve(self) -> Strand[None]:
+        """Run CMA-ES over the whole box, with twice the last population if the budget allows."""
+        search, width = self.search, self.width
+        usual = usual_population(search.size)
+        wanted = max(3 * usual, width) * min(2**self._evolutions, LARGEST_GROWTH)
+        affordable = self.left / (60 + 10 * search.size)
+        # A run that would leave too little for the next one takes it all.
+        size = round(max(wanted if affordable > 1.8 * wanted else affordable, usual, width))
+        mean = search.sample(1)[0] if self._evolutions or not search.best else search.best.point
+        self._evolutions += 1
+        yield from evolve(search, mean, 0.16, size - size % width)
+
+    def _refine(self) -> Strand[None]:
+        """Run CMA-ES close to the best point, where kinks and ridges stop a slide."""
         search = self.search
-        count = max(min(int(K["first"] * (search.size + 1)), self.left // 5), self.width)
-        yield from self._draw(count)
-        starts = self._sample.best_share(1.0)[: self._slides]
-        yield from together(self._slide_from(index, K["step0"], None) for index in starts)
+        if search.best is not None:
+            size = max(usual_population(search.size), self.width)
+            yield from evolve(search, search.best.point, 10 ** search.rng.uniform(-2, -1), size)
+
+    @property
+    def _slides_a_turn(self) -> int:
+        """It grows with the run, so that the clustering of samples costs N log N in all."""
+        return max(self._abreast, self.search.budget.spent // (250 * (self.search.size + 1)))
 
     def _draw(self, count: int) -> Strand[None]:
         self._remember((yield from evaluate(self.search.sample(count))))
@@ -76,95 +141,45 @@ class Portfolio(Seeker):
     def _remember(self, found: Values) -> None:
         self._sample.extend(found.points, found.values, found.violations)
 
+    def _slide(self, start: Floats, step: float, rival: Spot | None) -> Strand[Spot]:
+        return slide(start, step, rival, _PATIENCE * (self.search.size + 1))
+
     def _slide_from(self, index: int, step: float, rival: Spot | None) -> Strand[None]:
         self._sample.link(index, 0.0)
-        end = yield from slide(self._sample.points[index], step, rival, self._patience)
+        end = yield from self._slide(self._sample.points[index], step, rival)
         if not end.failed:
             self._remember(gather([end]))
             self._sample.link(len(self._sample) - 1, 0.0)
 
-    @property
-    def _patience(self) -> int:
-        return K["pat"] * (self.search.size + 1)
-
-    def _round(self) -> int:
-        """The number of slides in a turn, which grows with the run."""
-        search = self.search
-        return max(self._slides, search.budget.spent // int(K["round"] * 25 * (search.size + 1) / 4))
-
-    def _start(self) -> Strand[None]:
-        search, sample, count = self.search, self._sample, self._round()
-        old = len(sample)
-        yield from self._draw(max(K["per"] * count, self.width))
-        radius = critical_distance(len(sample), search.size, K["ls"])
-        starts = sample.unlinked(sample.best_share(0.3), radius)[:count].tolist()
-        ranked = sample.best_share(1.0)
-        starts += [each for each in ranked[ranked >= old].tolist() if each not in starts]
-        step = min(radius / 3, K["sstep"])
-        yield from together(self._slide_from(each, step, search.best) for each in starts[:count])
-
-    def _hop(self) -> Strand[None]:
-        count = self._round()
-        yield from together(self._hops(math.ceil(count / self._slides)) for _ in range(self._slides))
-
     def _hops(self, count: int) -> Strand[None]:
-        search = self.search
+        search, rng, ends = self.search, self.search.rng, self.ends
         for _ in range(count):
             if search.best is None:
                 return
-            radius = 10 ** search.rng.uniform(K["hlo"], K["hhi"])
-            start = fold(search.best.point + radius * search.rng.standard_normal(search.size) / search.size**K.get("hp", 0.25))
-            if len(self.ends) > 1 and search.rng.random() < K["leap"]:
-                a, b = np.sort(search.rng.choice(len(self.ends), 2, replace=False))
-                move = self.ends[a if search.rng.random() < 0.5 else 0].point - self.ends[b].point
-                start = fold(search.best.point + search.rng.uniform(0.5, 1.3) * move)
-                radius = max(math.hypot(*move) / 10, 1e-3)
-            rough = search.size <= K["nm"] and search.rng.random() < 0.5
-            yield from slide(start, radius, search.best, self._patience, "Nelder-Mead" if rough else None)
+            if len(ends) > 1 and rng.random() < _LEAPS:
+                # What led from one minimum to a better one may well do so again.
+                lower, higher = np.sort(rng.choice(len(ends), 2, replace=False))
+                line = ends[rng.choice([0, lower])].point - ends[higher].point
+                move, step = rng.uniform(0.5, 1.3) * line, math.hypot(*line) / 10
+            else:
+                step = 10 ** rng.uniform(-2, -0.5)
+                move = step * rng.standard_normal(search.size) / search.size**0.25
+            yield from self._slide(fold(search.best.point + move), step, search.best)
 
-    def _scan(self) -> Strand[None]:
-        search, profiles = self.search, self._profiles
-        first = search.best
-        if first is None or first.violation:
-            return
-        if profiles is None or profiles.depth > 400 or not (profiles.additive or profiles.base is first):
-            is_first = profiles is None
-            profiles = self._profiles = Profiles(search.problem.space, first, search.rng)
-            yield from profiles.test()
-            if is_first and not profiles.additive:
-                return
-        each = max(self.width // search.size, 1)
-        depth = improved_at = waves = 0
-        while depth < (K["more"] * improved_at + K["quiet"] * 2 if profiles.additive else K["quiet"]):
-            depth, waves = depth + each, waves + 1
+    def _deepen(self, profiles: Profiles) -> Strand[None]:
+        size = self.search.size
+        each, last_news = max(self.width // size, 1), 0
+        for wave, depth in enumerate(range(each, _DEEPEST_SCAN + each, each), 1):
             if (yield from profiles.extend(each)):
-                improved_at = depth
-            if waves % 4 == 0:
-                yield from profiles.combine()
-            if self.left < K["tail"] * search.size or profiles.depth > 400:
+                last_news = depth
+            enough = 1.5 * last_news + 2 * _SCAN if profiles.additive else _SCAN
+            if depth >= enough or self.left < 8 * size:
                 break
+            if wave % 4 == 0:
+                yield from profiles.combine()
         yield from profiles.combine()
-        if search.best is not first:
-            yield from slide(search.best.point, 1e-3)
 
-    def _evolve(self) -> Strand[None]:
-        search = self.search
-        usual = usual_population(search.size)
-        affordable = self.left / (60 + K["gens"] * search.size)
-        size = max(min(self._population, affordable), usual)
-        if size < affordable < (1 + K["grow"]) * size * K.get("last", 0.6):
-            size = affordable
-        size = round(size) if size < self.width else self.width * round(size / self.width)
-        first = self._population == max(K["pop0"] * usual, self.width)
-        self._population = min(K["grow"] * self._population, LARGEST_GROWTH * max(usual, self.width))
-        mean = search.sample(1)[0]
-        if K["elite"] and first and search.best:
-            mean = search.best.point
-        yield from evolve(search, mean, K["sig"], size)
 
-    def _refine(self) -> Strand[None]:
-        search = self.search
-        if search.best is not None:
-            spread = 10 ** search.rng.uniform(K["llo"], K["lhi"])
-            size = max(usual_population(search.size), self.width)
-            yield from evolve(search, search.best.point, spread, size)
+def _is_of_use(profiles: Profiles, best: Spot) -> bool:
+    """Where moves add up, the profiles through one point hold for every other."""
+    return profiles.depth < _DEEPEST_SCAN and (profiles.additive or profiles.base is best)

@@ -1,8 +1,8 @@
 """What the methods that seek the best minimum share: their pace, their stop and their polish.
 
 A subclass explores for ever. Its best point is confirmed as a minimum when it has stood for as long
-as it took to find, when the rule is about to end the run, and with evaluations held back from the
-end of the budget.
+as it took to find, whenever a long run has doubled, when the rule is about to end the run, and
+with evaluations held back from the end of the budget.
 """
 
 import bisect
@@ -24,17 +24,14 @@ from parglob.search.stopping import Counts
 _WINDOW_A_WORKER = 8
 #: However many workers there are, the budget is spread over at least this many waves.
 _FEWEST_WAVES = 60
-#: The stall rule waits for at least this many trials.
-_FEWEST_TRIALS = 40
+#: The stall rule waits for at least 40 trials, which stand for so many evaluations a variable.
+_FEWEST_TRIALS, _LEAST_EFFORT = 40, 1000
 _RUNNERS_UP = 8
 #: Searches that end this close together, in scaled coordinates, need only one proof.
 _SAME_END = 1e-2
 
 
 class Seeker(ABC):
-    #: The stall rule ends no run in fewer evaluations a variable than this.
-    least_effort = 500
-
     @abstractmethod
     def explore(self) -> Strand[None]:
         """Search without end."""
@@ -106,7 +103,7 @@ class Seeker(ABC):
 
     @property
     def _effort(self) -> int:
-        return self.least_effort * max(self.search.size + 1, self.width // 2)
+        return _LEAST_EFFORT * max(self.search.size + 1, self.width // 2)
 
     @property
     def _proof(self) -> int:

@@ -1,0 +1,52 @@
+"""Table 4.1 of Tigli (2020): local searches a success of greedy memetic differential evolution.
+
+Each run has the gradient and ends by its own rule, and it succeeds within 1e-4 of the minimum.
+TIGLI_RUNS gives the runs at 10, 50 and 100 variables, with commas.
+"""
+
+import os
+
+import harness
+import parglob
+from global_cases import tigli_problem
+
+#: Local searches a success at 10, 50 and 100 variables, without and with clustering.
+PUBLISHED = {
+    "Rastrigin": {False: (9923, 10443, 10073), True: (657, 1008, 1090)},
+    "Ackley": {False: (270, 618, 390), True: (301, 338, 343)},
+    "Schwefel": {False: (13330, 12028, 12213), True: (2874, 2811, 3208)},
+}
+
+
+def table(clustering, quick):
+    runs = [1] if quick else map(int, os.environ.get("TIGLI_RUNS", "20,20,20").split(","))
+    harness.heading("Function", "n", "Successes", "Searches a success", "Published", "Evaluations")
+    for index, (size, count) in enumerate(zip((3 if quick else 10, 50, 100), runs, strict=False)):
+        for name in PUBLISHED if count else ():
+            results = [
+                parglob.minimize(
+                    tigli_problem(name, size, seed),
+                    method="memetic_de",
+                    options={"clustering": clustering},
+                    seed=seed,
+                )
+                for seed in range(100, 100 + count)
+            ]
+            successes = sum(result.fun <= 1e-4 for result in results)
+            searches = sum(result.nlocal for result in results)
+            harness.row(
+                name,
+                size,
+                f"{successes} of {count}",
+                round(searches / successes) if successes else "-",
+                "-" if quick else PUBLISHED[name][clustering][index],
+                sum(result.nfev for result in results) // count,
+            )
+
+
+if __name__ == "__main__":
+    harness.main(
+        __doc__,
+        clustered=lambda quick: table(True, quick),
+        plain=lambda quick: table(False, quick),
+    )
