@@ -183,7 +183,8 @@ class Line:
         """Tell whether the shortest steps fail, or all land on one level far from the centre's."""
         centre, *nearest = self._values[:5, output]
         if not np.isfinite(nearest).all():
-            return self._wave == 2  # After one look, x is taken to lie on the edge.
+            # If even a second look finds failures right beside x, it lies on the edge.
+            return self._wave == 2 or bool(np.isfinite(nearest[:2]).all())
         lengths, rises = np.abs(self._offsets[1:5]), np.array(nearest) - centre
         return bool(np.ptp(rises) < 0.4 * np.abs(rises).min() and lengths[-1] > 3 * lengths[0])
 
