@@ -120,7 +120,7 @@ class DoubleBox:
 class Saturation:
     """Met once the trials have tripled and added no minimum, or at most one in 200."""
 
-    reason = "the count of minima stood still while the sample tripled"
+    reason = "the saturation rule saw the count of minima stand still while the sample tripled"
     needs = Evidence.SPREAD
     _FRUITLESS = 2000
 
@@ -150,7 +150,9 @@ class _HalvedVariance:
             self._variance = self._update(is_new)
             if is_new or self._seen <= _EARLIEST:
                 self._at_last_new = self._variance
-        return self._seen > _EARLIEST and self._variance <= self._at_last_new / 2
+        if not self._at_last_new:  # Nothing to halve, so wait as long as a halving usually takes.
+            return counts.trials >= 2 * max(counts.last_new, _EARLIEST)
+        return self._variance <= self._at_last_new / 2
 
     def _update(self, is_new: bool) -> float:
         raise NotImplementedError

@@ -11,7 +11,7 @@ from parglob.search.rounds import Script
 
 
 class SimpleLinkage(Mlsl):
-    """Locatelli and Schoen's rule: as MLSL, but a point is judged only in the round that drew it."""
+    """Locatelli and Schoen's rule: as MLSL, but a point is judged only in its own round."""
 
     def starts(self, fresh: Indices) -> Indices:
         reduced = self.sample.best_share(self.keep)

@@ -22,11 +22,13 @@ _FEW = 10
 #: The share of the evaluations that guesses get before they have found anything, and what a guess
 #: costs on average, with its test and its chance of a search.
 _TRIAL_SHARE, _GUESS_COST = 0.05, 8
-#: The first step from a guess, as a share of the spacing of the minima there.
-_GUESS_STEP = 0.05
+#: The first step from a guess and from its retry, as shares of the spacing of the minima there.
+_GUESS_STEP, _RETRY_STEP = 0.05, 0.004
 #: Each minimum that the filter missed earns this many retries and audits; audits have a limit
 #: for each minimum known.
 _SEARCHES_A_MISS, _MOST_AUDITS = 60, 10
+#: The most points a round that are put close to known minima.
+_MOST_CLOSER = 256
 
 
 class HillValley(Rounds):
@@ -72,6 +74,7 @@ class HillValley(Rounds):
         self._funnels.open_round()
         lowest = sample.unlinked(sample.best_share(1.0), self._radius)
         yield from self._try(lowest, np.full(len(lowest), self._step))
+        yield from self._look_closer(min(len(fresh) // 8, _MOST_CLOSER))
         yield from self._follow_patterns()
         yield from self._audit()
 
@@ -97,6 +100,23 @@ class HillValley(Rounds):
         yield from self.descend(self.sample.points[index], step, note)
         if self._uses_funnels:
             yield from self._funnels.take_turn()
+
+    def _look_closer(self, count: int) -> Script[None]:
+        """Try points about the best minima, nearer than the filter can tell from them.
+
+        The ripples on a deep bowl are minima only at its bottom, where the slope is gentle.
+        """
+        yield from self.wait()
+        search, rng = self.search, self.search.rng
+        if not (search.catalogue.best and count and self._has_ample_budget):
+            return
+        minima = self._minima()
+        centres = minima[(len(minima) * rng.random(count) ** 3).astype(int)]
+        distances = min(1.5 * self._radius, 0.3) * 0.1 ** (rng.random(count) ** 2)
+        directions = rng.standard_normal(centres.shape)
+        shifts = directions * (distances / np.linalg.norm(directions, axis=1))[:, np.newaxis]
+        indices, order = yield from self._add((centres + shifts).clip(0, 1))
+        yield from self._try(indices[order], distances[order] / 20)
 
     def _follow_patterns(self) -> Script[None]:
         """Guess in waves for as long as that finds minima, but leave the sample its turn."""
@@ -125,15 +145,25 @@ class HillValley(Rounds):
         """The evaluations so far, without those of the funnels."""
         return self.search.tally.nfev - self._funnels.spent
 
-    def _guess(self, among: int, count: int) -> Script[None]:
-        search = self.search
-        spots = sorted((each.spot for each in search.catalogue.entries), key=lambda s: s.value)
-        guesses = self._guesser.guess(np.array([spot.point for spot in spots]), among, count)
-        points = search.problem.space.snap(guesses.points)
+    @property
+    def _has_ample_budget(self) -> bool:
+        return self.search.budget.free > 4 * self.search.tally.nfev
+
+    def _minima(self) -> Floats:
+        """Return the known minima, best first."""
+        spots = (entry.spot for entry in self.search.catalogue.entries)
+        return np.array([spot.point for spot in sorted(spots, key=lambda spot: spot.value)])
+
+    def _add(self, points: Floats) -> Script[tuple[Indices, Indices]]:
+        """Put points in the sample. Return their indices, and the rows that worked, best first."""
+        points = self.search.problem.space.snap(points)
         values, violations = yield from self.evaluate(points)
-        indices = self.sample.extend(points, values, violations)
         order = np.lexsort((values, violations))
-        order = order[np.isfinite(values[order])]
+        return self.sample.extend(points, values, violations), order[np.isfinite(values[order])]
+
+    def _guess(self, among: int, count: int) -> Script[None]:
+        guesses = self._guesser.guess(self._minima(), among, count)
+        indices, order = yield from self._add(guesses.points)
         yield from self._try(indices[order], _GUESS_STEP * guesses.spacings[order])
         for row in order[~self.sample.is_searched(indices[order])].tolist():
             self._doubted.append((guesses.support[row], indices[row], guesses.spacings[row]))
@@ -148,7 +178,7 @@ class HillValley(Rounds):
         while self._doubted and self._retries < due:
             _, index, spacing = self._doubted.pop()
             self._retries += 1
-            yield from self._search_from(index, _GUESS_STEP * spacing, was_excused=True)
+            yield from self._search_from(index, _RETRY_STEP * spacing, was_excused=True)
         yield from self.wait()
 
     def _audit(self) -> Script[None]:
@@ -157,7 +187,7 @@ class HillValley(Rounds):
         A shallow basin that no sample shows may still catch all that comes down the slope above.
         """
         search, sample = self.search, self.sample
-        while self._audits < len(sample) and search.budget.free > 4 * search.tally.nfev:
+        while self._audits < len(sample) and self._has_ample_budget:
             known, index = len(search.catalogue), self._audits
             due = min(known + _SEARCHES_A_MISS * self._misses, _MOST_AUDITS * known)
             if known < _FEW or self._audits >= due or self._funnels.is_rugged:
