@@ -7,7 +7,6 @@ a biased count. Searches from ``x0`` are never trials. Chapter numbers refer to 
 """
 
 import enum
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -305,7 +304,8 @@ def unseen_by_decline(first_half: int, second_half: int) -> float:
     """Estimate the minima that remain, from those found in each half of the effort.
 
     Each further half is taken to yield the same fraction of the one before, as in the removal
-    method of ecology. A decline within its own noise counts as just that large.
+    method of ecology. A yield that has hardly fallen says only that many remain, so the
+    estimate is at most twice the second half's.
     """
-    decline = max(first_half - second_half, math.sqrt(first_half + second_half), 1)
+    decline = max(first_half - second_half, second_half / 2, 1)
     return second_half**2 / decline

@@ -122,10 +122,11 @@ class Funnels:
                     ends += [end.value] if end.value and not end.value.failed else []
             if not asked:
                 return ends
-            found = yield from self._rounds.evaluate(np.vstack(list(asked.values())))
-            cuts = np.cumsum([len(points) for points in asked.values()])[:-1]
-            parts = zip(asked.values(), *(np.split(each, cuts) for each in found), strict=True)
-            answers = {run: Values(*part, []) for run, part in zip(asked, parts, strict=True)}
+            values, violations = yield from self._rounds.evaluate(np.vstack(list(asked.values())))
+            answers, first = {}, 0
+            for run, points in asked.items():
+                rows = slice(first, first + len(points))
+                answers[run], first = Values(points, values[rows], violations[rows], []), rows.stop
 
     def _is_best(self, spot: Spot) -> bool:
         """Tell whether a spot is as good as the best minimum, on the scale of the sample."""
