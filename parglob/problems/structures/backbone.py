@@ -37,7 +37,7 @@ def assemble(distances: Floats) -> Floats | None:
 
 
 class _Signs:
-    """Torsion t is that of atoms t to t + 3. A *run* is consecutive torsions whose signs are tied."""
+    """Torsion t is that of atoms t to t + 3. A *run* is a row of torsions with tied signs."""
 
     def __init__(self, distances: Floats, bonds: Floats, angles: Floats, torsions: Floats) -> None:
         self._distances, self._bonds, self._angles = distances, bonds, angles

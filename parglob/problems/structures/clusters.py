@@ -45,8 +45,8 @@ class Cluster(Landscape):
         self.pace = Pace(
             patience=min(5 + atoms // 2, max(25, atoms // 4)),
             stretch=max(min(400_000 // atoms**2, 100), 1),
-            funnels=min(3 * atoms, 240),
-            concentration=5,
+            funnels=min(3 * atoms, 240, 30_000 // atoms),
+            concentration=3,
         )
 
     def __fingerprint__(self) -> Any:

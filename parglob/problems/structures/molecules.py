@@ -23,7 +23,7 @@ def joint(bond: float, angle: float, torsion: float) -> Floats:
 
 
 def place_chain(bonds: Floats, angles: Floats, torsions: Floats) -> Floats:
-    """Return the positions of atoms, given a bond for each but one, and so on. Angles are radians."""
+    """Return the positions of n atoms from n - 1 bonds, n - 2 angles and n - 3 torsions."""
     frame, positions = np.eye(4), [np.zeros(3)]
     for terms in zip(bonds, [0, *angles], [math.pi, 0, *torsions], strict=False):
         frame = frame @ joint(*terms)

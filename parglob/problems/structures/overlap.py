@@ -19,7 +19,9 @@ from parglob.problems.structures.vectors import assign
 
 #: Pairs with a gap below this are listed, and the list holds until a ball has moved by half of it.
 _SKIN = 0.8
-_HARD = 1e-8
+#: The balls count as hard when no overlap differs from its shift by more than this.
+_HARD = 1e-11
+_MOST_STAGES, _LONGEST_STAGE = 40, 2000
 
 
 def _list_in_numpy(centres: Matrix, radii: Vector, pairs: IndexMatrix) -> int:
@@ -61,10 +63,7 @@ def _overlaps_in_numpy(
 ) -> float:
     count, (i, j) = len(radii), pairs.T
     centres, forces = x[:-1].reshape(count, -1), gradient[:-1].reshape(count, -1)
-    if is_round:
-        reach = np.linalg.norm(centres, axis=1, keepdims=True)
-    else:
-        reach = np.abs(centres)
+    reach = np.linalg.norm(centres, axis=1, keepdims=True) if is_round else np.abs(centres)
     walls = slice(count, count + reach.shape[1])
     outside = np.maximum(reach + radii[:, np.newaxis] - x[-1] + shifts[:, walls], 0)
     forces[:], gradient[-1] = 2 * outside * centres / (reach + 1e-300), -2 * outside.sum()
@@ -140,12 +139,12 @@ def jam(
     pairs, listed = np.empty((count * count // 2 + 1, 2), np.int32), -1
     gradient, x_listed = np.empty(last + 1), np.zeros(last + 1)
     touching = 2 * axes * count ** (1 - 1 / axes)
-    evaluations, bound = 0, 0.0
-    while softness > _HARD / 3 and bound < to_beat:
+    evaluations, bound, violation = 0, 0.0, softness
+    for _ in range(_MOST_STAGES):
         pressure, origin = 2 * touching * softness, x[last]
         memory, notes = lbfgs.begin(last + 1, 8.0)
-        status = lbfgs.GOING
-        while status == lbfgs.GOING:
+        status, stage_ends = lbfgs.GOING, evaluations + _LONGEST_STAGE
+        while status == lbfgs.GOING and evaluations < stage_ends:
             if evaluations == allowance:
                 lbfgs.finish(x, memory, notes)
                 return bound, evaluations, False
@@ -159,12 +158,18 @@ def jam(
             evaluations += 1
             # Far from a record, a rough bound is enough.
             excess = origin + value / pressure - to_beat
-            tolerance = softness * min(max(0.03 * math.sqrt(max(excess, 0.0)), 1e-4), 1e-2)
+            tolerance = violation * min(max(0.03 * math.sqrt(max(excess, 0.0)), 1e-3), 1e-2)
             status = lbfgs.advance(x, value, gradient, memory, notes, tolerance, 1.0)
         carried = 0.0
         for k in range(len(all_shifts)):
             carried += all_shifts[k] ** 2
         bound = origin + (lbfgs.finish(x, memory, notes) - carried) / pressure
-        assign(all_shifts, 0.1, all_overlaps)
-        softness *= 0.1
+        earlier, violation = violation, _largest_change(all_overlaps, all_shifts)
+        if bound >= to_beat or violation < _HARD:
+            break
+        # A low pressure makes the descent slow, so it falls only while the shifts are not enough.
+        factor = 0.2 if softness > 1e-9 and (softness > 3e-3 or violation > 0.25 * earlier) else 1.0
+        assign(all_shifts, factor, all_overlaps)
+        softness *= factor
+        violation = min(violation, softness)
     return bound, evaluations, True

@@ -55,9 +55,9 @@ class Packing(Landscape):
         # Loose balls rattle, so a packing is a valley of equal values.
         self.basin = Basin(slack=10 * self.resolution, flat=True)
         self.pace = Pace(
-            patience=(15 if self._is_mixed else 2) * count,
-            stretch=max(4000 // count, 1),
-            funnels=min(4 * count, 160),
+            patience=10 + (10 if self._is_mixed else 1) * count if count > 1 else 0,
+            stretch=max(800 // count, 1),
+            funnels=min(4 * count, 120),
             concentration=2,
         )
 
@@ -122,7 +122,7 @@ class Packing(Landscape):
         # Balls at one point, or in one line, would push each other in no useful direction.
         centres += 1e-7 * np.sin(np.arange(centres.size) ** 2).reshape(centres.shape)
         variables = np.append(centres, self._size(centres))
-        softness = 1e-3 if attempt.rng is None else 10 ** attempt.rng.uniform(-2.5, -1)
+        softness = 1e-3 if attempt.rng is None else 10 ** attempt.rng.uniform(-2.3, -0.6)
         to_beat = self._size_at(attempt.to_beat)
         bound, count, jammed = overlap.jam(
             variables, self._radii, self._is_round, softness, attempt.allowance, to_beat

@@ -35,9 +35,9 @@ class FeatureMlsl:
 
     def __init__(
         self,
-        samples: int = 20,
+        samples: int = 10,
         concentration: int | None = None,
-        sigma: float = 0.5,
+        sigma: float = 1.0,
         patience: int | None = None,
         step: float | None = None,
         move: Callable[..., Any] | None = None,
@@ -63,7 +63,7 @@ class FeatureMlsl:
         self._funnels = funnels = Funnels(search, self._options)
         hops = funnels.pace.concentration if self._concentration is None else self._concentration
         self._first_searches = 1 + hops
-        self._started = self._concentrated = self._clustered = 0
+        self._started = self._concentrated = self._clustered = self._counted = 0
         self._concentrating: list[Walker] = []
         self._chosen: deque[Walker] = deque()
         self._descending: list[Walker] = []
@@ -105,12 +105,15 @@ class FeatureMlsl:
         elif at_bottom:
             self._descending.remove(walker)
             self._note(walker)
+        # A start is a trial once it has been passed over, or taken to the bottom.
+        while self._counted < self._clustered - len(self._chosen) - len(self._descending):
+            self._counted += 1
+            self._funnels.count_trial()
 
     def _take_concentrated(self, walker: Walker) -> None:
         self._concentrated += 1
         if self._note(walker) and not self._funnels.is_at_bottom(walker):
             self._waiting[len(self._ranks) - 1] = walker
-        self._funnels.count_trial()
         new = self._concentrated - self._clustered
         if new >= max(self._batch, _GROWTH * self._clustered) or self._concentrated == self._most:
             self._clustered = self._concentrated

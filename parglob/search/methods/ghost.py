@@ -65,7 +65,7 @@ class Ghost:
 
     Version 1 looks at ``starts`` points, and so saves searches. Version 2 goes on until it has made
     as many searches as every solver would from every start. ``gamma`` and ``penalty`` are the
-    classifier's. The baselines are ``choice="all"`` solvers from each start, and a ``"random"`` one.
+    classifier's. For baselines, ``choice`` is ``"all"`` solvers or a ``"random"`` one.
     """
 
     rule_for_best = "none"
