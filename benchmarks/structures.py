@@ -9,11 +9,11 @@ import os
 import statistics
 import time
 
-import harness
 import numpy as np
-from harness import DATA, has_data, heading, row
 
+import harness
 import parglob
+from harness import DATA, has_data, heading, row
 from parglob import problems
 
 #: Mean local searches to the first hit, from Table 2.3 of Tigli (2020).

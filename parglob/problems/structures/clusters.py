@@ -145,8 +145,8 @@ class Cluster(Landscape):
             wanted = min(int(_LAYER * present) + 1, self._atoms)
             y = self._fill(_sites(y, bond, barred), present, wanted, 0.5, bond, slack, rng)
             if y.shape[1] == present:  # It has no hollows, as when it is a single atom.
-                outermost = y[:, [np.argmax(y[0])]]
-                y = np.hstack([y, outermost + rng.normal([[0.9], [0], [0]], 0.3)])
+                beyond = rng.normal(y[:, np.argmax(y[0])] + [0.9, 0, 0], 0.3)
+                y = np.column_stack([y, beyond])
         return self._fill(_sites(y, bond, barred), present, present, 1.5, bond, slack, rng)
 
     def _fill(

@@ -52,13 +52,14 @@ def kernel(function: F) -> F:
     types = [_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values()]
     folder = _cache_folder()
     with _caching_in(folder, function.__name__) if folder else contextlib.nullcontext():
-        options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
-        return numba.njit(f"({', '.join(types)},)", cache=bool(folder), **options)(function)
+        options: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
+        compiled = numba.njit(f"({', '.join(types)},)", cache=bool(folder), **options)(function)
+    return typing.cast(F, compiled)
 
 
 def kernel_or(twin: Callable[..., Any]) -> Callable[[F], F]:
     """As :func:`kernel`, for loops that would crawl in Python. ``twin`` does the same in NumPy."""
-    return kernel if IS_COMPILED else lambda function: typing.cast(F, twin)
+    return kernel if IS_COMPILED else lambda function: typing.cast(Any, twin)
 
 
 @functools.cache

@@ -153,7 +153,7 @@ class Distances(Landscape):
         trial, value, damping = y, math.inf, 1e-6
         for count in range(1, allowance + 1):
             errors, chords = self._errors(trial)
-            if (lower := errors @ errors) < value:
+            if (lower := float(errors @ errors)) < value:
                 if lower < _EXACT / 1e4 or lower > (1 - 1e-9) * value:
                     return trial, lower, count, True
                 y, value, damping = trial, lower, max(damping / 10, 1e-13)
