@@ -49,6 +49,19 @@ def test_each_function_means_what_it_does_in_numpy(handed_over, name):
     assert result.certified
 
 
+def test_a_term_whose_coefficient_is_below_scips_zero_still_counts():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 3000)), pyo.Var(bounds=(-50, 50))
+    model.curve = pyo.Constraint(expr=model.y == (model.x / 3000) ** 4 - (model.x / 3000) ** 3)
+    model.cost = pyo.Objective(expr=model.y)
+
+    result = parglob.solve(model, max_time=10)
+
+    assert result.certified
+    assert result.fun == pytest.approx(-27 / 256, rel=1e-4)
+    assert result.x[result.names.index("x")] == pytest.approx(2250, rel=0.02)
+
+
 def plants(count=3):
     """Independent plants, tied by a shared integer ``size`` and a shared continuous ``rate``."""
     model = pyo.ConcreteModel()

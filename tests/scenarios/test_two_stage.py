@@ -160,14 +160,14 @@ def test_trim_loss_agrees_with_enumeration(workers):
 def test_plain_functions_are_searched_and_never_certified():
     def build(target):
         def loss(v):
-            return (v[1] - target) ** 2 + (v[0] - v[1]) ** 2
+            return (v[1] - target) ** 2 + (v[0] - v[1]) ** 2 if v[1] != 2 else math.nan
 
-        return loss, {"later": (-9, 9), "now": {"range": (-5, 5), "integer": True}}
+        return loss, {"later": (-9, 9), "now": {"range": (1, 4), "integer": True}}
 
-    result = parglob.solve(TwoStage(build, [-1, 2, 8], None, ["now"]), seed=0)
+    result = parglob.solve(TwoStage(build, [1, 5], None, ["now"]), seed=0)
 
     assert result.x.tolist() == [3]
-    assert result.fun == pytest.approx((16 + 1 + 25) / 3)
+    assert result.fun == pytest.approx(4)
     assert result.success
     assert not result.certified
     assert "Nothing is proven" in result.message

@@ -23,6 +23,7 @@ from parglob.scenarios.requests import (
     Outcome,
 )
 from parglob.scenarios.subsolvers.contract import UNDECIDED, Subsolver, interruptibly
+from parglob.scenarios.subsolvers.scaling import units_for
 
 _ENDINGS = {"optimal": SOLVED, "gaplimit": SOLVED, "timelimit": LIMIT, "userinterrupt": LIMIT}
 #: On an unbounded nonlinear model SCIP may stop just short of its infinity and call that optimal.
@@ -36,11 +37,12 @@ class Scip(Subsolver):
         self._scip = scip = pyscipopt.Model()
         scip.hideOutput()
         scip.setParams({"misc/catchctrlc": False, "lp/threads": 1})
+        #: SCIP's variables are the model's, divided by these.
+        self._units = units = units_for(model)
+        lower, upper = model.lower / units, model.upper / units
         self._variables = [
-            scip.addVar(f"x{column}", "I" if integer else "C", _limit(lower), _limit(upper))
-            for column, (lower, upper, integer) in enumerate(
-                zip(model.lower.tolist(), model.upper.tolist(), model.integer, strict=True)
-            )
+            scip.addVar(f"x{at}", "I" if integer else "C", _limit(lower[at]), _limit(upper[at]))
+            for at, integer in enumerate(model.integer)
         ]
         self._add_rows()
         # SCIP's objective is linear, so one more variable stands above the nonlinear terms.
@@ -62,14 +64,15 @@ class Scip(Subsolver):
                 self._scip.addCons(ExprCons(body, lhs=lower, rhs=upper))
 
     def _linear(self, columns: Any, values: Floats) -> Any:
-        pairs = zip(columns.tolist(), values.tolist(), strict=True)
+        pairs = zip(columns.tolist(), (values * self._units[columns]).tolist(), strict=True)
         return pyscipopt.quicksum(value * self._variables[at] for at, value in pairs if value)
 
     def _translated(self, expression: Expression) -> Any:
         """Return a general expression, because PySCIPOpt would multiply a polynomial out."""
-        if not isinstance(expression, tuple):
-            is_variable = isinstance(expression, int)
-            return buildGenExprObj(self._variables[int(expression)] if is_variable else expression)
+        if isinstance(expression, int):
+            return float(self._units[expression]) * buildGenExprObj(self._variables[expression])
+        if isinstance(expression, float):
+            return buildGenExprObj(expression)
         name, operands = expression[0], [self._translated(each) for each in expression[1:]]
         if name == "+":
             while len(operands) > 1:  # In pairs, since each sum copies its operands' terms.
@@ -94,10 +97,10 @@ class Scip(Subsolver):
         seconds: float,
     ) -> Outcome:
         scip = self._scip
-        for variable, lower, upper in zip(self._variables, *box, strict=False):
+        for variable, unit, lower, upper in zip(self._variables, self._units, *box, strict=False):
             scip.chgVarLb(variable, None)  # So that the bounds never cross on the way.
-            scip.chgVarUb(variable, _limit(upper))
-            scip.chgVarLb(variable, _limit(lower))
+            scip.chgVarUb(variable, _limit(upper / unit))
+            scip.chgVarLb(variable, _limit(lower / unit))
         added = self._set_objective(cost)
         limits = {"gap": accuracy.relative, "absgap": accuracy.absolute, "time": min(seconds, HUGE)}
         scip.setParams({f"limits/{name}": limit for name, limit in limits.items()})
@@ -145,7 +148,7 @@ class Scip(Subsolver):
         if not scip.getNSols():
             return Outcome(_ENDINGS[status], bound)
         best, value = scip.getBestSol(), scip.getPrimalbound()
-        x = np.array([scip.getSolVal(best, variable) for variable in self._variables])
+        x = self._units * np.array([scip.getSolVal(best, variable) for variable in self._variables])
         return Outcome(_ENDINGS[status], min(bound, value), value, x)
 
 
