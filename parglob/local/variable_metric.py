@@ -177,7 +177,7 @@ class _Line:
         best, best_length, is_last = self._origin, 0.0, False
         for _ in range(_MOST_TRIALS):
             point = self._probe.space.clip(self._origin.point + length * self._direction)
-            if length < slopes.blur or point.tobytes() == best.point.tobytes():
+            if not length >= slopes.blur or point.tobytes() == best.point.tobytes():
                 break
             spot = yield from (slopes.look_ahead if is_last else self._probe.spot)(point)
             index = bisect.bisect(self._lengths, length)
@@ -202,6 +202,8 @@ class _Line:
         middle = min(lowest, len(lengths) - 2)
         if values[middle + 1] == math.inf:
             return (lengths[middle] + lengths[middle + 1]) / 2
+        if math.inf in values[middle - 1 : middle + 1]:
+            return lengths[lowest]
         guess = _vertex(lengths[middle - 1 : middle + 2], values[middle - 1 : middle + 2])
         return min(guess, _GROWTH * lengths[lowest])
 

@@ -114,6 +114,15 @@ def test_works_round_a_region_of_failures(minimize):
     assert result.fun == pytest.approx(CAMEL_VALUES[0], abs=1e-6)
 
 
+def test_scattered_failures_never_lead_outside_the_box(minimize):
+    fun = Recorded(lambda x: np.nan if int(abs(x[0]) * 1e13) % 5 == 0 else camel(x))
+
+    result = minimize(fun, CAMEL_BOUNDS, max_evals=1500)
+
+    assert (np.abs(fun.points) <= [3, 2]).all()
+    assert result.fun == pytest.approx(CAMEL_VALUES[0], abs=1e-4)
+
+
 @pytest.mark.parametrize("fun", [lambda x: 1.0, lambda x: (x[0] - 0.2) ** 2], ids=["flat", "bowl"])
 def test_takes_one_variable_and_flat_functions(minimize, fun):
     result = minimize(fun, [(-1, 2)], max_evals=700)

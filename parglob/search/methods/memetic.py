@@ -40,7 +40,7 @@ class Memetic(Evolving):
         weight: float = 0.5,
         clustering: bool = True,
         projection: int = 3,
-        sigma: float = 5e-6,
+        sigma: float = 2e-3,
     ) -> None:
         super().__init__(population)
         self._variant = checks.choice(
@@ -52,7 +52,7 @@ class Memetic(Evolving):
         self._sigma = checks.positive(sigma, "options", "sigma")
 
     def usual_size(self) -> int:
-        return 50
+        return 25
 
     def found(self, size: int) -> Strand[Values]:
         ends = yield from together(_leap(start, None) for start in self.search.sample(size))

@@ -51,10 +51,12 @@ class Portfolio(Seeker):
         #: So many slides at once keep the workers busy.
         self._abreast = math.ceil(2 * self.width / (size + 1)) if self.width > 1 else 1
         yield from self._open()
+        # A gradient makes slides cheap.
+        sliding = 2.0 if search.problem.jac else 1.0
         ways = [
             _Way(self._scan, 0.3),
-            _Way(self._start, 5.0 if search.problem.conditions else 1.0),
-            _Way(self._hop, 0.5),
+            _Way(self._start, 5.0 if search.problem.conditions else sliding),
+            _Way(self._hop, sliding / 2),
             _Way(self._evolve, 3.0, debt=10 * size),
             _Way(self._refine, 0.5, debt=100 * size),
         ]
@@ -158,8 +160,10 @@ class Portfolio(Seeker):
                 return
             if len(ends) > 1 and rng.random() < _LEAPS:
                 # What led from one minimum to a better one may well do so again.
-                lower, higher = np.sort(rng.choice(len(ends), 2, replace=False))
-                line = ends[rng.choice([0, lower])].point - ends[higher].point
+                lower = rng.choice([0, rng.integers(len(ends) - 1)])
+                lines = ends[lower].point - np.array([end.point for end in ends[lower + 1 :]])
+                lengths = np.linalg.norm(lines, axis=1)
+                line = rng.choice(lines, p=lengths / lengths.sum())
                 move, step = rng.uniform(0.5, 1.3) * line, math.hypot(*line) / 10
             else:
                 step = 10 ** rng.uniform(-2, -0.5)

@@ -26,6 +26,7 @@ _WINDOW_A_WORKER = 8
 _FEWEST_WAVES = 60
 #: The stall rule waits for at least 40 trials, which stand for so many evaluations a variable.
 _FEWEST_TRIALS, _LEAST_EFFORT = 40, 1000
+_LEAST_EFFORT_IF_RUGGED = 12_000
 _RUNNERS_UP = 8
 #: Searches that end this close together, in scaled coordinates, need only one proof.
 _SAME_END = 1e-2
@@ -87,10 +88,10 @@ class Seeker(ABC):
         search, counts = self.search, self.counts
         if isinstance(task, Slide) and not result.end.violation and result.basin is None:
             self._note_end(result.end)
-        counts.trials = _FEWEST_TRIALS * search.budget.spent // self._effort
         if self.improves_on(self._leader):
             self._leader, self._led_since = search.best, search.budget.spent
-            counts.last_improved = counts.trials
+        counts.trials = _FEWEST_TRIALS * search.budget.spent // self._effort
+        counts.last_improved = _FEWEST_TRIALS * self._led_since // self._effort
         (self._polishing if self._polishing.owns(task) else self._exploring).absorb(task, result)
 
     def improves_on(self, earlier: Spot | None) -> bool:
@@ -103,7 +104,9 @@ class Seeker(ABC):
 
     @property
     def _effort(self) -> int:
-        return _LEAST_EFFORT * max(self.search.size + 1, self.width // 2)
+        """The fewest evaluations after which the stall rule may end the run."""
+        rugged = _LEAST_EFFORT_IF_RUGGED if len(self.ends) > _RUNNERS_UP else 0
+        return max(_LEAST_EFFORT * max(self.search.size + 1, self.width // 2), rugged)
 
     @property
     def _proof(self) -> int:
@@ -123,7 +126,7 @@ class Seeker(ABC):
 
     @property
     def _time_to_look(self) -> float:
-        regular = max(self._effort, 2 * self._looked_at)
+        regular = max(_LEAST_EFFORT * (self.search.size + 1), 2 * self._looked_at)
         if self._looked_at > self._led_since:
             return regular
         return min(regular, 2 * self._led_since + 10 * self._proof * self.width**0.5)
