@@ -1,7 +1,7 @@
 """What a derivative returns with ``full_output=True``."""
 
 import html
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -70,25 +70,15 @@ def caption(result: Derivative) -> str:
     return text + (f"; the first {_MOST_ROWS} of {count:,} entries" if count > _MOST_ROWS else "")
 
 
-def storable(result: Derivative) -> Derivative:
-    """Return the result with its sparse matrices as mappings, which JSON can hold."""
-    if not hasattr(result.value, "tocoo"):
-        return result
-    value, error = (
-        {"shape": each.shape, "rows": each.row, "columns": each.col, "entries": each.data}
-        for each in (result.value.tocoo(), result.error.tocoo())
-    )
-    return replace(result, value=value, error=error)
-
-
 def _entries(result: Derivative) -> list[Any]:
     """Return the rows, columns, values and errors that were computed, without mirror images."""
-    value, error = (stored := storable(result)).value, stored.error
+    value, error = result.value, result.error
     if isinstance(value, np.ndarray):
         places = (np.abs(value) + error).nonzero()
         columns = [*places, value[places], error[places]]
     else:
-        columns = [value["rows"], value["columns"], value["entries"], error["entries"]]
+        value = value.tocoo()
+        columns = [value.row, value.col, value.data, error.tocoo().data]
     shown = (columns[0] <= columns[1]) | (result.kind != "hessian")
     return [each[shown] for each in columns]
 

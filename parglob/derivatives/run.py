@@ -4,7 +4,7 @@ from typing import Any
 
 from parglob.derivatives.evaluation import Evaluation
 from parglob.derivatives.question import Question
-from parglob.derivatives.result import Derivative, storable
+from parglob.derivatives.result import Derivative
 from parglob.derivatives.sampler import Sampler
 from parglob.derivatives.schemes import differentiate
 from parglob.derivatives.waves import MOST_TASKS, Waves
@@ -17,6 +17,8 @@ from parglob_workers import Pool
 _STORED_BLOCKS = 64
 #: Room for batches of short evaluations, and for a cluster that is still growing.
 _WINDOW_A_WORKER, _LEAST_WINDOW = 64, 512
+#: Enough that the workers finish within 1% of each other.
+_TASKS_A_WORKER = 128
 _FAILED_RUNS = "failed runs"
 
 
@@ -43,7 +45,7 @@ def run_on(question: Question, pool: Pool) -> Derivative:
             raise
         if waves.result is None:
             raise Interrupted(_interruption(question, run))
-        run.publish(storable(waves.result))
+        run.publish(waves.result)
         return waves.result
 
 
@@ -59,7 +61,7 @@ def _evaluation(question: Question) -> Evaluation:
 
 def _parts(question: Question, run: Run) -> int:
     if not question.vectorized:
-        return MOST_TASKS
+        return MOST_TASKS if run.journal else _TASKS_A_WORKER * max(run.count_workers(), 1)
     return _STORED_BLOCKS if run.journal else max(run.count_workers(), 1)
 
 

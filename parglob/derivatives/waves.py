@@ -7,7 +7,7 @@ from parglob.derivatives.evaluation import Evaluation, Task, tasks_of
 from parglob.derivatives.result import Derivative
 from parglob.derivatives.sampler import Scheme, Wave
 
-#: A task is one point until a wave has more than this many.
+#: In a stored run, a task is one point until a wave has more than this many.
 MOST_TASKS = 4096
 #: The most coordinates to hold as full vectors at a time.
 _MOST_NUMBERS = 2**20

@@ -19,6 +19,8 @@ from parglob_scheduler.usage import Usage
 from parglob_workers import Backend, StopSwitch
 
 _TICK = 0.2
+#: The workers are first set going when there are this many tasks for each.
+_EARLY_START = 2
 #: Seconds that an early stop waits for calls under way. An interrupt is in a hurry.
 _GRACE, _GRACE_OF_INTERRUPT = 3.0, 1.0
 
@@ -127,6 +129,8 @@ class _Window:
             stored = self._journal.result(number, task) if self._journal else None
             if stored is None:
                 self._farm.add(number, task)
+                if self._proposed == _EARLY_START * self._farm.usage.workers:
+                    self._farm.dispatch()  # A wide window takes a while to fill.
             else:
                 self._make_ready(number, *stored)
 

@@ -7,7 +7,7 @@ from typing import Any
 from parglob_scheduler.contract import bulk
 
 #: A batch lasts this many message latencies, so that messages cost a few per cent.
-_LATENCIES_A_BATCH = 40
+_LATENCIES_A_BATCH, _LATENCIES_A_LAST_BATCH = 40, 6
 #: Seconds of the coordinator's time that a message, or a farmed request, can take.
 _COORDINATOR_SECONDS = 4e-4
 #: Queueing behind a batch this many times the usual length risks more than the latency it hides.
@@ -77,10 +77,11 @@ class Pacing:
     def batch_seconds(self, backlog: float, workers: int, idle: int) -> float:
         """Return how much of ``backlog``, in seconds of work, to put in the next batch.
 
-        Batches shrink with the backlog so that workers finish together, but not below the cost of
-        a message.
+        Batches shrink with the backlog so that workers finish together, but not to where messages
+        would cost more than the imbalance.
         """
-        fair_share = max(backlog / (2 * workers), min(self._latency, backlog / max(idle, 1)))
+        shortest = _LATENCIES_A_LAST_BATCH * self._latency
+        fair_share = max(backlog / (2 * workers), min(shortest, backlog / (idle or workers)))
         return min(self._usual_batch(workers), fair_share)
 
     def worth_prefetching(self, seconds_held: float, workers: int) -> bool:

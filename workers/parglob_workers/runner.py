@@ -42,7 +42,8 @@ class RecordingGuard:
 
     def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
         state = self._ledger.state
-        key = hash(pickle.dumps(argument))  # Runners are forks of one process, so hashes agree.
+        # Runners are forks of one process, so their hashes agree.
+        key = hash(argument.tobytes() if hasattr(argument, "tobytes") else pickle.dumps(argument))
         if key in self._earlier and self._earlier[key]:
             return self._earlier[key].popleft()
         if state[Field.CANCELLED_UP_TO] >= self._ticket:

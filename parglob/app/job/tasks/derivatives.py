@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pydantic import model_validator
-
 from parglob.app.job.parts import Task
 from parglob.app.job.shapes import JobKeys, Number
-from parglob.app.job.variables import Bounds, Point, bounds_of
+from parglob.app.job.variables import Bounds, Point
 from parglob.app.summary import table
 from parglob.problem.problem import Problem
 from parglob.problem.source import load_reference
@@ -31,17 +29,6 @@ class DerivativeKeys(JobKeys):
     sparsity: list[list[Number]] | list[Number] | None = None
     complex_step: bool | None = None
     vectorized: bool | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _name_variables(cls, data: dict[str, Any]) -> dict[str, Any]:
-        """A formula or a command finds its variables in ``bounds``, which here may be left out."""
-        is_named = "formula" in data or "command" in data
-        if is_named and data.get("bounds") is None and data.get("x") is not None:
-            bounds = bounds_of({"x0": data["x"]})
-            open_ = {name: [None, None] for name in bounds} if isinstance(bounds, dict) else None
-            return data | {"bounds": open_ or [[None, None]] * len(bounds)}
-        return data
 
 
 @dataclass(frozen=True)
