@@ -39,12 +39,13 @@ def variable_metric(probe: Probe, leg: Leg) -> Asking[Spot]:
     reach = leg.step
     for _ in range(0 if here.failed else 100 * (len(axes) + 2)):
         place = here.point[axes]
-        direction = _direction(inverse, gradient, place <= lower, place >= upper)
+        direction = _direction(inverse, gradient, place - lower, upper - place)
         length = math.hypot(*direction.tolist())
         there = here
         if 0 < length < math.inf:
             first = reach if inverse is None else min(length, reach)
-            line = _Line(probe, here, direction / length, float(gradient @ direction) / length)
+            unit = direction / length
+            line = _Line(probe, here, unit, float(gradient @ unit))
             there = yield from line.search(first, slopes)
         if leg.far_enough and leg.far_enough(there):
             return there
@@ -56,7 +57,7 @@ def variable_metric(probe: Probe, leg: Leg) -> Asking[Spot]:
             here, gradient = there, (yield from slopes.sharpen(there))
             continue
         following = yield from slopes.at(there)
-        inverse = _updated(inverse, move, following - gradient)
+        inverse = _updated(inverse, move, gradient, following)
         here, gradient, reach = there, following, max(_REACH * moved, reach / 2)
     return here
 
@@ -105,9 +106,8 @@ class _Slopes:
         steps = np.maximum(self.blur, self._finest) if self._steps is None else self._steps
         gradient, curvatures = yield from self._differences(spot, steps, central=True)
         rounding = 4 * np.spacing(abs(spot.value))
-        fitted = np.maximum(
-            np.sqrt(rounding / np.maximum(np.abs(curvatures), 1e-300)), self._finest
-        )
+        fitted = np.sqrt(rounding) / np.sqrt(np.abs(curvatures) + 1e-300)
+        fitted = np.maximum(fitted, self._finest)
         self._central = bool((fitted > steps / 4).all())
         self._steps = np.minimum(np.minimum(fitted, steps) * (10 if self._central else 1), 0.25)
         self.blur = min(self.blur / 10, float(self._steps.min()))
@@ -130,8 +130,13 @@ class _Slopes:
         return slopes, curvatures
 
 
-def _direction(inverse: Floats | None, gradient: Floats, low: Floats, high: Floats) -> Floats:
-    """Return the quasi-Newton step that leaves alone the variables pressed against a bound."""
+@np.errstate(all="ignore")
+def _direction(inverse: Floats | None, gradient: Floats, below: Floats, above: Floats) -> Floats:
+    """Return the quasi-Newton step that leaves alone the variables pressed against a bound.
+
+    ``below`` and ``above`` are the room to each bound.
+    """
+    low, high = below <= 0, above <= 0
     held = (low & (gradient > 0)) | (high & (gradient < 0))
     steepest = np.where(held, 0.0, -gradient)
     if inverse is None:
@@ -147,8 +152,9 @@ def _direction(inverse: Floats | None, gradient: Floats, low: Floats, high: Floa
         held |= leaving
 
 
-def _updated(inverse: Floats | None, move: Floats, change: Floats) -> Floats | None:
+def _updated(inverse: Floats | None, move: Floats, before: Floats, after: Floats) -> Floats | None:
     with np.errstate(all="ignore"):
+        change = after - before
         curvature = move @ change
         if not curvature > 0:
             return inverse
@@ -156,7 +162,7 @@ def _updated(inverse: Floats | None, move: Floats, change: Floats) -> Floats | N
             # BFGS soon corrects steps that are too long, and is slow with those too short.
             inverse = np.eye(len(move)) * (10 * (move @ move) / curvature)
         image = inverse @ change
-        ratio = (change @ image) / curvature
+        ratio = float(change @ image / curvature)
         if 0 < ratio < 1:  # Al-Baali's self-scaling, for the same reason.
             inverse, image, ratio = inverse / ratio, image / ratio, 1.0
         half = np.outer(move / curvature, (1 + ratio) / 2 * move - image)

@@ -106,3 +106,26 @@ def test_a_rule_that_counts_minima_gets_a_method_that_counts_them(rule, method):
     result = parglob.minimize(camel, CAMEL_BOUNDS, stop=rule, seed=1)
 
     assert (result.details["method"], result.details["stop"]) == (method, rule)
+
+
+def test_a_small_space_of_integers_is_tried_point_by_point():
+    seen = set()
+
+    def needle(x):
+        seen.add(tuple(x))
+        return float(x.tolist() != [3, 0.5, -2])
+
+    result = parglob.minimize(needle, [(0, 4), (0.5, 0.5), (-3, 3)], integrality=[1, 0, 1], seed=1)
+
+    assert len(seen) == 35
+    assert result.nfev < 60
+    assert result.minima[0].x.tolist() == [3, 0.5, -2]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_huge_penalty_value_raises_no_warning():
+    result = parglob.minimize(
+        lambda x: 1e300 if x[0] > 0.5 else camel(x), CAMEL_BOUNDS, max_evals=1000, seed=1
+    )
+
+    assert result.fun == pytest.approx(CAMEL_VALUES[0], abs=1e-6)

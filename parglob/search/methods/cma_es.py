@@ -39,7 +39,8 @@ class CmaEs(Seeker):
 
     def explore(self) -> Strand[None]:
         search = self.search
-        first = size = self._population or max(usual_population(search.size), self.width)
+        first = self._population or max(usual_population(search.size), self.width)
+        size = float(first)
         while True:
             start = search.sample(1)[0]
             yield from evolve(search, start, self._spread, round(size))

@@ -73,7 +73,7 @@ class Memetic(Evolving):
         members = self.members
         count = len(members.values)
         own = members.spot(place)
-        other = members.spot((place + self.search.rng.integers(1, count)) % count)
+        other = members.spot((place + int(self.search.rng.integers(1, count))) % count)
         towards = other.rank < own.rank
         move = (self._weight if towards else -self._weight) * (other.point - own.point)
         end = yield from self._descend(_within_box(own.point, move), own)

@@ -5,6 +5,7 @@ the one that last improved the best value has more. The cheap bets go first: one
 smooth problem, and n + 1 evaluations tell whether the variables can be searched one by one.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import numpy as np
 from parglob.arrays import Floats
 from parglob.local.probe import Values
 from parglob.local.tally import Spot
+from parglob.problem.space import Space
 from parglob.search.linkage import Sample, critical_distance
 from parglob.search.methods.cma_es import LARGEST_GROWTH, evolve, usual_population
 from parglob.search.methods.population import fold, gather
@@ -32,6 +34,8 @@ _LEAPS = 0.4
 _SCAN, _DEEPEST_SCAN = 15, 400
 #: CMA-ES opens a run of many workers only if the budget lasts this many waves.
 _LONG_RUN = 200
+#: Points a variable up to which trying all of them is no dearer than searching.
+_LARGEST_GRID = 1000
 
 
 @dataclass
@@ -45,6 +49,10 @@ class _Way:
 class Portfolio(Seeker):
     def explore(self) -> Strand[None]:
         search, size = self.search, self.search.size
+        every = _every_point(search.problem.space, min(self.left, _LARGEST_GRID * size))
+        if every is not None:
+            yield from evaluate(search.rng.permutation(every))
+            return
         self._sample = Sample(size)
         self._profiles: Profiles | None = None
         self._evolutions = 0
@@ -160,7 +168,7 @@ class Portfolio(Seeker):
                 return
             if len(ends) > 1 and rng.random() < _LEAPS:
                 # What led from one minimum to a better one may well do so again.
-                lower = rng.choice([0, rng.integers(len(ends) - 1)])
+                lower = int(rng.integers(len(ends) - 1)) if rng.random() < 0.5 else 0
                 lines = ends[lower].point - np.array([end.point for end in ends[lower + 1 :]])
                 lengths = np.linalg.norm(lines, axis=1)
                 line = rng.choice(lines, p=lengths / lengths.sum())
@@ -182,6 +190,17 @@ class Portfolio(Seeker):
             if wave % 4 == 0:
                 yield from profiles.combine()
         yield from profiles.combine()
+
+
+def _every_point(space: Space, most: int) -> Floats | None:
+    """Return all the points of a space of integers, if there are at ``most`` so many."""
+    if not space.integer.all():
+        return None
+    counts = [round(each.upper - each.lower) + 1 for each in space.variables]
+    if math.prod(counts) > most:
+        return None
+    offsets = np.array(list(itertools.product(*map(range, counts))))
+    return space.to_scaled(offsets + [float(each.lower) for each in space.variables])
 
 
 def _is_of_use(profiles: Profiles, best: Spot) -> bool:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from parglob.arrays import Floats
+from parglob.arrays import Floats, Indices
 from parglob.local.probe import Values
 from parglob.local.tally import Spot
 from parglob.problem.space import Space
@@ -80,7 +80,7 @@ class Profiles:
         missed = abs(self.base.value - found.values[-1] - promised)
         self.additive = not found.violations[-1] and missed <= 10 * _ADDITIVE * promised
 
-    def _visit(self, axes: Floats, places: Floats, others: Floats) -> Strand[Values]:
+    def _visit(self, axes: Indices, places: Floats, others: Floats) -> Strand[Values]:
         rows = np.arange(len(axes))
         points = np.tile(self.base.point, (len(axes), 1))
         points[rows, axes] = places
@@ -117,6 +117,7 @@ class _Line:
             )
             self.lowest = place, value
 
+    @np.errstate(all="ignore")  # Penalty values such as 1e300 overflow, and so lose.
     def next(self, count: int) -> list[float]:
         """Return up to ``count`` places worth evaluating, the most promising first."""
         places, values = np.array(sorted(self._values.items())).T

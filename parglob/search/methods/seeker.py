@@ -1,6 +1,6 @@
 """What the methods that seek the best minimum share: their pace, their stop and their polish.
 
-A subclass explores for ever. Its best point is confirmed as a minimum when it has stood for as long
+A subclass explores. Its best point is confirmed as a minimum when it has stood for as long
 as it took to find, whenever a long run has doubled, when the rule is about to end the run, and
 with evaluations held back from the end of the budget.
 """
@@ -35,7 +35,7 @@ _SAME_END = 1e-2
 class Seeker(ABC):
     @abstractmethod
     def explore(self) -> Strand[None]:
-        """Search without end."""
+        """Search until stopped, or until no point is left to try."""
 
     def begin(self, search: SearchState) -> None:
         self.search = search
@@ -67,10 +67,10 @@ class Seeker(ABC):
             self._begun = True
             self._exploring.start(self.explore())
         search, polishing, free = self.search, self._polishing, self.search.budget.free
-        if polishing.is_busy or polishing.has_orders:
+        if not polishing.is_idle:
             return polishing.propose(free)
-        room, stopping = free - self._reserve, search.rule.is_met(self.counts)
-        if stopping or room <= 0:
+        room, has_ended = free - self._reserve, self._exploring.is_idle
+        if has_ended or room <= 0 or search.rule.is_met(self.counts):
             if self._exploring.is_busy or free < search.budget.limit - search.budget.spent:
                 return None
             room = free
@@ -112,7 +112,10 @@ class Seeker(ABC):
     def _proof(self) -> int:
         """About what it costs to reach and confirm a smooth minimum from close by."""
         size = self.search.size
-        return min(size, 30) * size // 2 + 8 * size + 8
+        # Beside a constraint no quadratic model serves, and the solver must run again.
+        return min(size, 30) * size // 2 + (size + 1) * (
+            24 if self.search.problem.conditions else 8
+        )
 
     @property
     def _ample(self) -> int:
@@ -122,7 +125,8 @@ class Seeker(ABC):
     def _reserve(self) -> int:
         limit = self.search.budget.limit
         share = limit // (5 if self._proof_is_hard else 16)
-        return max(min(self._proof, limit // 6), min(share, self._ample) // self.width)
+        least = min(self._proof, max(limit // 6, min(limit // 3, 5 * self.search.size + 5)))
+        return max(least, min(share, self._ample) // self.width)
 
     @property
     def _time_to_look(self) -> float:
@@ -137,7 +141,7 @@ class Seeker(ABC):
         if best is None or not most or (best is tried and most <= 2 * allowed):
             return False
         self._polishing.start(self._polish(best, most))
-        return self._polishing.has_orders
+        return not self._polishing.is_idle
 
     def _polish(self, best: Spot, most: int) -> Strand[None]:
         search = self.search

@@ -94,8 +94,8 @@ class Loom:
         return bool(self._under_way)
 
     @property
-    def has_orders(self) -> bool:
-        return bool(self._waiting)
+    def is_idle(self) -> bool:
+        return not (self._waiting or self._under_way)
 
     def owns(self, task: Any) -> bool:
         return id(task) in self._under_way
