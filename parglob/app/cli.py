@@ -22,6 +22,7 @@ examples:
   mpirun -n 64 parglob job.yaml                run it on MPI ranks
   parglob job.yaml --workers tcp://host:8786   run it on a Dask cluster
   parglob job.yaml --set seed=2 --fresh --json
+  parglob status job.out                       see how far a run has got
   parglob run --help                           explain these options
 
 exit status: 0 done, 1 the run failed, 2 bad input, 75 stopped early by a signal

@@ -3,12 +3,10 @@
 from parglob.activity import Activity
 
 _BUSY_ENOUGH = 0.8
-#: Shorter runs are mostly the start of their workers, and not worth tuning.
-_SHORTEST = 5.0
 
 
 def advise(activity: Activity) -> str | None:
-    if activity.busy >= _BUSY_ENOUGH:
+    if activity.busy >= _BUSY_ENOUGH or activity.workers == 1:
         return None
     opening = f"The workers were idle {1 - activity.busy:.0%} of the time"
     in_transit = 1 - activity.busy - activity.idle_for_window - activity.idle_for_method
@@ -27,7 +25,8 @@ def advise(activity: Activity) -> str | None:
             "workers would do as well. To use them all, raise max_evals or choose method: "
             "multistart, whose searches do not wait for each other."
         )
-    if activity.elapsed < _SHORTEST:
+    before_first_task = (activity.timeline.cumsum(axis=1) == 0).mean()
+    if before_first_task > in_transit / 2:
         return f"{opening}, mostly while they started. A run this short needs fewer workers."
     return (
         f"{opening}, mostly waiting for messages: the evaluations are too quick for so many. Use "

@@ -27,11 +27,8 @@ class _Axis:
         values = np.log10(values[values > 0]) if log else values
         values = np.clip(values[np.isfinite(values)], -1e300, 1e300)
         low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-        margin = (
-            max(0.04 * (high - low), 1e-9 * abs(high), 1e-300)
-            if high > low
-            else 0.05 * abs(high) or 1.0
-        )
+        is_level = high - low <= 1e-6 * abs(high) + 1e-300
+        margin = (0.05 * abs(high) or 1.0) if is_level else 0.04 * (high - low)
         return cls(low - margin, high + margin, start, end, log)
 
     @property
@@ -121,7 +118,7 @@ def _frame(chart: Chart, across: _Axis, up: _Axis) -> Iterator[str]:
 def _marks(marks: Marks, across: _Axis, up: _Axis) -> Iterator[str]:
     x, y = across(marks.x), up(marks.y)
     visible = np.flatnonzero(np.isfinite(x) & np.isfinite(y)).tolist()
-    if marks.kind == "line" and len(visible) > 1:
+    if marks.kind == "line" and len({(x[i], y[i]) for i in visible}) > 1:
         points = " ".join(f"{x[i]:.1f},{y[i]:.1f}" for i in visible)
         pen = f'stroke="{marks.colour}" stroke-width="{2.2 if marks.label else 1.5}"'
         yield f'<polyline points="{points}" fill="none" {pen}/>'

@@ -28,7 +28,8 @@ def verdict(result: Result) -> str:
         return "No solution yet" if stop == "running" else "No solution found"
     if getattr(result, "certified", False):
         return f"Proven optimum {result.fun:.10g}"
-    return f"Best value {'so far ' * (stop in ('running', 'interrupted'))}{result.fun:.10g}"
+    what = "Least sum of squares" if "fits" in result.details else "Best value"
+    return f"{what} {'so far ' * (stop in ('running', 'interrupted'))}{result.fun:.10g}"
 
 
 def figures(result: Result) -> str:
