@@ -125,7 +125,8 @@ class Seeker(ABC):
     def _reserve(self) -> int:
         limit = self.search.budget.limit
         share = limit // (5 if self._proof_is_hard else 16)
-        least = min(self._proof, max(limit // 6, min(limit // 3, 5 * self.search.size + 5)))
+        barest = self._proof if self.search.problem.conditions else 5 * (self.search.size + 1)
+        least = max(min(self._proof, limit // 6), min(barest, limit // 3))
         return max(least, min(share, self._ample) // self.width)
 
     @property
