@@ -139,7 +139,7 @@ def generated(quick):
     """The share of the minima found without gradients, in 40 n evaluations for each."""
     searches = {
         "auto": by_parglob(),
-        "auto, no guesses": by_parglob(options={"guesses": False}),
+        "auto without guesses": by_parglob(options={"guesses": False}),
         "mlsl": by_parglob(method="mlsl"),
         "SciPy multistart": scipy_multistart,
     }

@@ -119,6 +119,8 @@ class Descent:
         direction = self._random_direction() if seen.soft is None else seen.soft[0]
         direction = direction * self._probe.space.fineness(home.point)
         slack = seen.noise + 1e-10 * abs(home.value)
+        # Roughness is measured, and can be large. The other errors are only guessed at.
+        doubt = 3 if seen.shape is Shape.ROUGH else 100
         for distance in _KICKS:
             away = yield from self._step_away(home, distance * direction)
             if away.failed:
@@ -131,18 +133,18 @@ class Descent:
             best = end if end.rank < home.rank else home
             reach = _distance(away, home)
             if not end.violation and _distance(end, home) <= _RETURNED * reach:
-                return Ending(best, Basin(2 * _RETURNED * reach, 100 * slack))
+                return Ending(best, Basin(2 * _RETURNED * reach, doubt * slack))
             if end.rank < (0.0, home.value - slack):
                 return Ending(end)
-            if end.rank > (0.0, home.value + 100 * slack):
+            if end.rank > (0.0, home.value + doubt * slack):
                 if end.rank == away.rank and not (self._rough or self._probe.problem.conditions):
                     self._rough = True  # Then its not coming back proves nothing.
                     return Ending(home)
                 unproven = seen.shape is Shape.UNKNOWN and distance == _KICKS[0]
-                return Ending(home, None if unproven else Basin(reach / 2, 100 * slack))
+                return Ending(home, None if unproven else Basin(reach / 2, doubt * slack))
         tangents = seen.soft if seen.shape is Shape.SOFT else None
         level = seen.shape is Shape.LEVEL
-        return Ending(best, Basin(0.0, 100 * slack, flat=True, tangents=tangents, plateau=level))
+        return Ending(best, Basin(0.0, doubt * slack, flat=True, tangents=tangents, plateau=level))
 
     def _step_away(self, home: Spot, shift: Floats) -> Asking[Spot]:
         """Return the better of two opposite moves, ignoring one that the bounds cut short."""

@@ -86,3 +86,23 @@ def test_gradients_confirm_maxima_on_a_log_scale():
 
     found = sorted(np.log(minimum.x[0]) for minimum in result.minima)
     assert found == pytest.approx([-2 * np.pi, 0, 2 * np.pi], abs=1e-6)
+
+
+def test_rough_ground_is_not_taken_for_one_valley():
+    powers = np.arange(20)
+
+    def weierstrass(x):
+        return -(0.5**powers @ np.cos(np.outer(3.0**powers, x))).sum()
+
+    options = {"starts": 12}
+    result = parglob.find_minima(
+        weierstrass, [(1, 5)] * 2, method="multistart", options=options, seed=1
+    )
+
+    assert len(result.minima) >= 10
+
+
+def test_a_valley_with_a_kink_is_one_minimum():
+    result = parglob.find_minima(lambda x: abs(x[0] - 0.7 * x[1]), [(-2, 2)] * 2, seed=1)
+
+    assert [minimum.fun for minimum in result.minima] == [pytest.approx(0, abs=1e-7)]
