@@ -144,7 +144,7 @@ class Rounds:
     def carry_out(self, count: int, make: Callable[[slice], Any]) -> Script[_Batch]:
         batch = _Batch(count, make, self.search)
         while not batch.is_in:
-            yield self._feed(batch) or self._sample_ahead(spare=8)
+            yield self._feed(batch) or self._sample_ahead()
         return batch
 
     def descend(
@@ -158,10 +158,10 @@ class Rounds:
         self._handlers[id(task)] = partial(self._note_search, start, then)
         yield task
 
-    def wait(self, spare: int = 8) -> Script[None]:
+    def wait(self) -> Script[None]:
         """Wait until every search has ended."""
         while self._searching:
-            yield self._sample_ahead(spare)
+            yield self._sample_ahead()
 
     def _run(self) -> Script[None]:
         search, counts, best = self.search, self._counts, self.search.best
@@ -173,7 +173,7 @@ class Rounds:
             fresh = self.sample.extend(points, batch.joined("values"), batch.joined("violations"))
             counts.trials = counts.assigned = self.count_trials()
             yield from self.explore(fresh)
-            yield from self.wait(spare=0)
+            yield from self.wait()
             counts.note_minima(len(search.catalogue))
             if search.improves_on(best):
                 best, counts.last_improved = search.best, counts.trials
@@ -189,13 +189,12 @@ class Rounds:
         self._found_after += [self.search.tally.nfev] * new
         then(note_ending(self.search, start, result))
 
-    def _sample_ahead(self, spare: int) -> Any | None:
-        """Keep workers busy with the next round, if the budget holds ``spare`` rounds like it."""
+    def _sample_ahead(self) -> Any | None:
+        """Keep workers busy with the next round, unless this one may prove the last."""
         if self._next_round is None:
             counts = replace(self._counts, found_at=self._counts.found_at.copy())
             counts.note_minima(len(self.search.catalogue))
-            too_tight = self.search.budget.free < spare * self.round_size()
-            if too_tight or self.search.rule.is_met(counts):  # It would be wasted.
+            if self.search.rule.is_met(counts):
                 return None
         return self._next_block()
 

@@ -27,6 +27,8 @@ _TRIAL_SHARE, _FULL_SHARE, _LATE = 0.1, 0.75, 10_000
 _BEST_CLASS = 0.05
 #: A start is one of this many that lie farthest from any better point.
 _FARTHEST = 10
+#: Roughly what a run costs, in evaluations a variable.
+_RUN_COST = 300
 
 
 class Funnels:
@@ -58,10 +60,10 @@ class Funnels:
             return
         while self.spent < self._share * search.tally.nfev:
             before = search.tally.nfev
-            runs = [self._run(*start) for start in self._starts(math.ceil(search.window / 16))]
-            for end in (yield from self._side_by_side(runs)):
-                if self._is_best_class(end):  # Confirming is dear on rough ground.
-                    yield from self._rounds.descend(end.point, 1e-4, self._note_bottom)
+            # Enough runs to fill the workers, but not so many that they overshoot the share.
+            affordable = int(self._share * before / (_RUN_COST * search.size))
+            count = max(min(search.window // 16, affordable), 1)
+            yield from self._side_by_side([self._run(*start) for start in self._starts(count)])
             yield from self._rounds.wait()
             if search.tally.nfev == before:
                 return
@@ -108,10 +110,9 @@ class Funnels:
             return end.value
         return None
 
-    def _side_by_side(self, runs: list[Strand[Spot | None]]) -> Script[list[Spot]]:
-        """Evaluate a generation of every run at once, and return where the runs end."""
+    def _side_by_side(self, runs: list[Strand[Spot | None]]) -> Script[None]:
+        """Evaluate a generation of every run at once, and confirm each good end as it comes."""
         space = self._search.problem.space
-        ends: list[Spot] = []
         answers: dict[Strand[Spot | None], Values | None] = dict.fromkeys(runs)
         while True:
             asked = {}
@@ -119,9 +120,11 @@ class Funnels:
                 try:
                     asked[run] = space.snap(run.send(answer))
                 except StopIteration as end:
-                    ends += [end.value] if end.value and not end.value.failed else []
+                    # Confirming is dear on rough ground, so poor ends are dropped.
+                    if end.value and not end.value.failed and self._is_best_class(end.value):
+                        yield from self._rounds.descend(end.value.point, 1e-4, self._note_bottom)
             if not asked:
-                return ends
+                return
             values, violations = yield from self._rounds.evaluate(np.vstack(list(asked.values())))
             answers, first = {}, 0
             for run, points in asked.items():
