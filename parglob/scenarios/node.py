@@ -63,7 +63,7 @@ class Node:
         if (scores * program.integer).any():
             scores = scores * program.integer
         if not scores.any():
-            scores = (lower < upper) * float(program.is_discrete)
+            scores = np.where(program.is_discrete & (lower < upper), 1.0, 0.0)
         if not scores.any():
             return []
         column = int(scores.argmax())

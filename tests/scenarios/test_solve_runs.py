@@ -6,12 +6,14 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
 import parglob
 from parglob.scenarios import sieve
+from parglob.scenarios.requests import LIMIT, Outcome
 from parglob.scenarios.work import ScenarioWork
 from two_stage_cases import Case, random_case
 
@@ -129,6 +131,25 @@ def test_resuming_repeats_no_solve(case, path, tmp_path, calls, keywords):
     assert second.certified
     assert second.fun == pytest.approx(case.optimum(), rel=1e-4)
     assert len(calls) == second.nfev == third.nfev
+
+
+def test_a_solve_that_max_time_cut_short_is_made_again(case, path, tmp_path, monkeypatch):
+    keywords, carry_out = TREE | {"output": tmp_path / "out"}, ScenarioWork._carry_out
+
+    def slow(work, request, seconds):
+        if request.scenario < 3:
+            return carry_out(work, request, seconds)
+        time.sleep(seconds())
+        return Outcome(LIMIT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ScenarioWork, "_carry_out", slow)
+        first = parglob.solve(path, max_time=1, **keywords)
+    second = parglob.solve(path, **keywords)
+
+    assert (first.details["stop"], first.bound, first.success) == ("max_time", -np.inf, False)
+    assert second.certified
+    assert second.fun == pytest.approx(case.optimum(), rel=1e-4)
 
 
 def test_a_run_resumes_on_other_workers(case, path, tmp_path, process_pool, calls):

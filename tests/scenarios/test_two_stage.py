@@ -164,7 +164,7 @@ def test_plain_functions_are_searched_and_never_certified():
 
         return loss, {"later": (-9, 9), "now": {"range": (1, 4), "integer": True}}
 
-    result = parglob.solve(TwoStage(build, [1, 5], None, ["now"]), seed=0)
+    result = parglob.solve(TwoStage(build, [1, 5], None, ["now"]), seed=0, max_time=100)
 
     assert result.x.tolist() == [3]
     assert result.fun == pytest.approx(4)

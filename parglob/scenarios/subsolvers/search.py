@@ -41,8 +41,9 @@ class BlackBox:
         if box is None:
             return NO_SOLUTION
         problem = self._priced(box, request.prices, scale)
+        limit = seconds if seconds < math.inf else None
         try:
-            result = minimize(problem, seed=seed, max_time=seconds if seconds < math.inf else None)
+            result = minimize(problem, seed=seed, stop="stall", max_time=limit)
         except EvaluationError as error:
             # A model that fails throughout part of its box is undefined there, not broken.
             is_part = (box.lower > self.lower).any() or (box.upper < self.upper).any()
