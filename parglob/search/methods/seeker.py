@@ -23,7 +23,7 @@ from parglob.search.stopping import Counts
 #: A run's window is this many times its workers, unless the user sets it.
 _WINDOW_A_WORKER = 8
 #: However many workers there are, the budget is spread over at least this many waves.
-_FEWEST_WAVES = 60
+_FEWEST_WAVES = 30
 #: The stall rule waits for at least 40 trials, which stand for so many evaluations a variable.
 _FEWEST_TRIALS, _LEAST_EFFORT = 40, 1000
 _LEAST_EFFORT_IF_RUGGED = 12_000
@@ -113,9 +113,8 @@ class Seeker(ABC):
         """About what it costs to reach and confirm a smooth minimum from close by."""
         size = self.search.size
         # Beside a constraint no quadratic model serves, and the solver must run again.
-        return min(size, 30) * size // 2 + (size + 1) * (
-            24 if self.search.problem.conditions else 8
-        )
+        gradients = 24 if self.search.problem.conditions else 8
+        return min(size, 30) * size // 2 + gradients * (size + 1)
 
     @property
     def _ample(self) -> int:
