@@ -64,6 +64,8 @@ class Fit(Problem):
 
     def annotate(self, result: Result) -> Result:
         result = with_statistics(self, result)
+        if (method := result.details["method"]) in (Redraw.__name__, Tunnelling.__name__):
+            result = replace(result, details={**result.details, "method": method.lower()})
         if isinstance(self.fun, TableModel):
             added = {
                 "table": self.fun.excerpt(result.x, result.details.get("outliers")),

@@ -106,6 +106,8 @@ class Probe:
         """Evaluate rows of scaled points. ``wanted`` gives other bits than ``plain`` for each."""
         if self._must_end:
             raise Spent
+        if not np.vdot(points, points) < math.inf and not np.isfinite(points).all():
+            return (yield from self._finite_values(points, wanted))
         count = len(points)
         bits = [self.plain] * count if wanted is None else self._with_free_parts(wanted)
         fitting = count if self._nfev + count <= self._allowance else self._fitting(bits)
@@ -135,6 +137,18 @@ class Probe:
         if fitting < count or self._skipped:
             raise Spent
         return Values(points, np.array(values), violations, answers)
+
+    def _finite_values(self, points: Floats, wanted: Sequence[int] | None) -> Asking[Values]:
+        """Fail, without a call, the points at which a solver's own arithmetic has broken down."""
+        count, rows = len(points), np.flatnonzero(np.isfinite(points).all(axis=1))
+        refusal = Failure("was not called at a point that is not finite", is_error=False)
+        found = Values(points, np.full(count, np.inf), np.full(count, np.inf), [refusal] * count)
+        if len(rows):
+            part = yield from self.values(points[rows], wanted and [wanted[row] for row in rows])
+            found.values[rows], found.violations[rows] = part.values, part.violations
+            for row, answer in zip(rows, part.answers, strict=True):
+                found.answers[row] = answer
+        return found
 
     def _with_free_parts(self, wanted: Sequence[int]) -> Sequence[int]:
         if self._gradient_needs_value:

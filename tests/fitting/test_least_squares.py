@@ -43,7 +43,7 @@ def test_a_global_fit_agrees_with_curve_fit():
         COVARIANCE / np.outer(ERRORS, ERRORS), rel=1e-5
     )
     assert fit.details["degrees_of_freedom"] == 27
-    assert fit.details["warnings"] == []
+    assert (fit.details["warnings"], fit.details["method"]) == ([], "redraw")
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,10 @@ from scipy.optimize import rosen, rosen_der
 
 import parglob
 from fitting_cases import steepest_descent
+from parglob.local.probe import Probe, Rules
 from parglob.local.quasi_newton import Model
 from parglob.local.trust_box import dogleg
+from parglob.problem.problem import Problem
 
 solvers = pytest.mark.parametrize("local", ["dogbox", "exact-box", "monotonic"])
 
@@ -82,6 +84,19 @@ def test_constraints_are_refused(local):
     limit = {"type": "ineq", "fun": lambda x: x[0]}
     with pytest.raises(parglob.InputError, match="cannot handle constraints"):
         parglob.minimize(rosen, [(-2, 2)] * 2, constraints=limit, local=local)
+
+
+def test_a_point_that_is_not_finite_fails_without_a_call():
+    probe = Probe(Problem(rosen, [(0, 1)] * 2), Rules())
+    asking = probe.values(np.array([[np.nan, 0.5], [0.25, 0.5], [0.5, np.inf]]))
+
+    (request,) = next(asking)
+    with pytest.raises(StopIteration) as end:
+        asking.send([7.0])
+
+    assert np.frombuffer(request[1]).tolist() == [0.25, 0.5]
+    assert end.value.value.values.tolist() == [np.inf, 7, np.inf]
+    assert probe.tally.nfev == 1
 
 
 def test_a_solver_of_residuals_is_refused_for_a_value():
