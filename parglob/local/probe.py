@@ -140,7 +140,7 @@ class Probe:
 
     def _finite_values(self, points: Floats, wanted: Sequence[int] | None) -> Asking[Values]:
         """Fail, without a call, the points at which a solver's own arithmetic has broken down."""
-        count, rows = len(points), np.flatnonzero(np.isfinite(points).all(axis=1))
+        count, rows = len(points), np.flatnonzero(np.isfinite(points).all(axis=1)).tolist()
         refusal = Failure("was not called at a point that is not finite", is_error=False)
         found = Values(points, np.full(count, np.inf), np.full(count, np.inf), [refusal] * count)
         if len(rows):
