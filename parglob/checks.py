@@ -12,10 +12,18 @@ from parglob.errors import InputError
 
 Key = str | int
 
+#: What to offer for SciPy's keywords, where the nearest spelling would mislead.
+_SCIPY_NAMES = dict.fromkeys(["maxiter", "maxfev", "maxfun", "max_nfev", "niter"], "max_evals") | {
+    "rng": "seed",
+    "disp": "progress",
+}
+
 
 def suggest(found: object, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, or else lists them all."""
     by_lower_case = {name.lower(): name for name in known}
+    if (ours := _SCIPY_NAMES.get(str(found))) in by_lower_case:
+        return f"Did you mean {ours!r}?"
     near = difflib.get_close_matches(str(found).lower(), by_lower_case, n=1)
     if near:
         return f"Did you mean {by_lower_case[near[0]]!r}?"

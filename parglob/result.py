@@ -57,6 +57,10 @@ class Result:
     minima: list[Minimum] = field(repr=False)
     details: Mapping[str, Any] = field(repr=False)
 
+    def __getitem__(self, name: str) -> Any:
+        """SciPy's results are mappings, so ``result["x"]`` works here too."""
+        return vars(self)[name]
+
     def to_frame(self) -> Any:
         """Return the minima as a pandas DataFrame: ``fun``, ``hits`` and the variables, by rank."""
         try:

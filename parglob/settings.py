@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,6 +16,12 @@ def _folder(value: Any, key: str) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise InputError(f"{key} must be the path of a folder, not {value!r}.", key)
     return Path(value).expanduser().absolute()
+
+
+def _seed(value: Any, key: str) -> int:
+    if hasattr(value, "bit_generator"):  # A NumPy Generator, as SciPy takes.
+        return int(value.integers(2**32))
+    return checks.whole(value, key, at_least=0)
 
 
 def _mapping(value: Any, key: str) -> dict[str, Any]:
@@ -75,7 +80,7 @@ class SearchSettings(RunSettings):
         "max_evals": checks.whole,
         "target": checks.number,
         "callback": checks.function,
-        "seed": partial(checks.whole, at_least=0),
+        "seed": _seed,
         "window": checks.whole,
         "ordered": checks.flag,
         "on_error": lambda value, key: checks.choice(value, ("skip", "raise"), key),

@@ -128,3 +128,17 @@ def test_the_example_notebook_runs_and_shows_tables_and_a_figure(tmp_path):
     pages = "".join(data.get("text/html", "") for data in shown)
     assert any("image/png" in data for data in shown)
     assert all(text in pages for text in ["<progress", "Best value", "Hessian", "Interrupted"])
+
+
+def test_a_run_that_waits_for_a_pool_can_be_cancelled(process_pool):
+    options = {"workers": process_pool, "max_time": 200}
+    first = parglob.submit(parglob.minimize, rastrigin, [(-1, 1)] * 6, **options)
+    while first.best is None and not first.done():
+        time.sleep(0.02)
+    second = parglob.submit(parglob.minimize, camel, CAMEL_BOUNDS, **options)
+
+    second.cancel()
+
+    assert second.result(timeout=60).nfev == 0
+    assert first.cancel()
+    first.result()

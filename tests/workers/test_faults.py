@@ -7,6 +7,8 @@ import sys
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import psutil
@@ -163,3 +165,21 @@ def test_dask_workers_may_leave_and_join(tmp_path):
             lambda: not any(client.run(lambda: len(psutil.Process().children())).values())
         )
     assert bits(result) == bits(parglob.minimize(camel, CAMEL_BOUNDS, **OPTIONS))
+
+
+def test_runners_do_not_repeat_random_numbers_after_a_crash(process_pool, tmp_path):
+    def draws_then_dies(x):
+        (tmp_path / repr(np.random.random())).touch()  # noqa: NPY002
+        os._exit(1)
+
+    with pytest.raises(parglob.EvaluationError):
+        parglob.minimize(draws_then_dies, [(0, 1)], workers=process_pool, max_evals=12)
+
+    assert len(list(tmp_path.iterdir())) == 12
+
+
+def test_an_early_stop_frees_the_workers_of_an_executor():
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        parglob.minimize(lambda x: time.sleep(200), [(0, 1)], workers=executor, max_time=1)
+
+        assert executor.submit(abs, -1).result(timeout=60) == 1

@@ -71,3 +71,14 @@ assert MPI.COMM_WORLD.rank != 2, "rank 2 alone"
 
     assert done.returncode != 0
     assert "rank 2 alone" in done.stderr
+
+
+def test_a_rank_that_exits_with_an_error_ends_them_all(mpirun):
+    script = """import parglob, sys
+from mpi4py import MPI
+with parglob.Pool("mpi") as pool:
+    if MPI.COMM_WORLD.rank == 0:
+        sys.exit(5)
+    parglob.minimize(sum, [(0, 1)], workers=pool)"""
+
+    assert mpirun(2, "-c", script, timeout=60).returncode != 0

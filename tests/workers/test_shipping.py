@@ -167,3 +167,16 @@ def test_a_pool_keeps_its_processes_between_calls():
         )
 
     assert first == -second != os.getpid()
+
+
+def test_a_constant_changed_after_the_import_reaches_warm_workers(isolated_workers, project):
+    energy, late = importlib.import_module("my_model").energy, importlib.import_module("late")
+
+    for extra in (90, 5):
+        late.EXTRA = extra
+        assert value_on(isolated_workers, energy) == 10 + extra
+
+
+def test_a_traceback_from_a_worker_names_the_file_and_line(process_pool):
+    with pytest.raises(parglob.EvaluationError, match=r"(?s)test_shipping\.py.*x\[7\]"):
+        value_on(process_pool, lambda x: x[7])

@@ -53,7 +53,9 @@ class Pool:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(self._isolated, MpiBackend) and isinstance(error, SystemExit):
+            self._isolated.note_exit(error)
         self.close()
 
     def close(self) -> None:
@@ -88,7 +90,11 @@ class Pool:
     def running(self, program: Program, stop: StopSwitch) -> Iterator[Backend]:
         """Lend out the workers, set to run ``program``. Other threads wait their turn."""
         backend = self._isolated if program.needs_child or not self._direct else self._direct
-        with self._turn:
+        while not self._turn.acquire(timeout=0.1):
+            if stop.is_set():  # It will send nothing, so it need not wait for the real workers.
+                yield _idle_backend(program, stop)
+                return
+        try:
             if self._running:
                 raise InputError("This Pool is busy with the run that made the call.", "workers")
             backend.begin(program, stop)
@@ -98,6 +104,14 @@ class Pool:
             finally:
                 self._running = False
                 backend.end()
+        finally:
+            self._turn.release()
+
+
+def _idle_backend(program: Program, stop: StopSwitch) -> Backend:
+    backend = InlineBackend()
+    backend.begin(program, stop)
+    return backend
 
 
 def _import_all(modules: tuple[str, ...], guard: Guard | None = None) -> None:

@@ -44,7 +44,7 @@ class RecordingGuard:
         state = self._ledger.state
         # Runners are forks of one process, so their hashes agree.
         key = hash(argument.tobytes() if hasattr(argument, "tobytes") else pickle.dumps(argument))
-        if key in self._earlier and self._earlier[key]:
+        if self._earlier.get(key):
             return self._earlier[key].popleft()
         if state[Field.CANCELLED_UP_TO] >= self._ticket:
             raise Cancelled
@@ -108,7 +108,7 @@ class Runner:
             guard = RecordingGuard(self._estate.ledger, ticket, earlier)
             value = self._handler(messages.payload(message), guard)
             reply = messages.encode(Kind.DONE, ticket, value)
-        except Exception as error:
+        except BaseException as error:
             reply = messages.encode(Kind.RAISED, ticket, messages.portable(error))
         # A runner is ended by a kill, which would lose what the user's code has printed.
         for stream in (sys.stdout, sys.stderr):

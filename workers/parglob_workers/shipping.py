@@ -62,6 +62,8 @@ def _pickle(value: Any) -> tuple[bytes, set[str]]:
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, part: Any) -> Any:
             modules.update(_modules_named_by(part))
+            if isinstance(part, types.CodeType):
+                return _named_code, (part.co_filename, *self.dispatch_table[types.CodeType](part))
             return super().reducer_override(part)
 
     buffer = io.BytesIO()
@@ -74,6 +76,11 @@ def _pickle(value: Any) -> tuple[bytes, set[str]]:
             "that the function is imported from."
         ) from error
     return buffer.getvalue(), modules
+
+
+def _named_code(filename: str, build: Any, arguments: tuple[Any, ...]) -> types.CodeType:
+    """Rebuild code with the file name that cloudpickle drops and that tracebacks need."""
+    return build(*arguments).replace(co_filename=filename)
 
 
 def _modules_named_by(part: Any) -> list[str]:

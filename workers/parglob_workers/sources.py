@@ -6,16 +6,20 @@ import functools
 import importlib.abc
 import importlib.machinery
 import importlib.util
+import itertools
 import os
+import pickle
 import site
 import sys
 import sysconfig
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _OURS = ("parglob", "parglob_scheduler", "parglob_workers")
+_STORES, _LITERALS = ("STORE_NAME", "STORE_GLOBAL"), ("LOAD_CONST", "LOAD_SMALL_INT")
 
 
 class Source(NamedTuple):
@@ -23,6 +27,8 @@ class Source(NamedTuple):
     text: bytes
     #: Where a package keeps its submodules; None for a plain module.
     folders: tuple[str, ...] | None
+    #: Pickles of the module's constants that have been given other values since its import.
+    changes: tuple[tuple[str, bytes], ...] = ()
 
 
 @functools.cache
@@ -53,8 +59,10 @@ def gather(names: Iterable[str]) -> dict[str, Source]:
         pending.append(parent)
         path, folders = _locate(name)
         if path and path.endswith(".py") and not is_installed(path) and os.path.isfile(path):
-            sources[name] = Source(path, Path(path).read_bytes(), folders)
-            pending += _imports(sources[name].text, parent if folders is None else name)
+            text = Path(path).read_bytes()
+            imports, constants = _scan(text, parent if folders is None else name)
+            sources[name] = Source(path, text, folders, tuple(_changes(name, constants)))
+            pending += imports
     for name in list(sources):
         while (name := name.rpartition(".")[0]) and name not in sources:
             path, folders = _locate(name)
@@ -82,17 +90,41 @@ def _find(name: str, folders: list[str]) -> importlib.machinery.ModuleSpec | Non
 
 
 @functools.lru_cache(maxsize=1024)
-def _imports(text: bytes, package: str) -> tuple[str, ...]:
+def _scan(text: bytes, package: str) -> tuple[list[str], dict[str, Any]]:
+    """Return what a module imports, and the names that it sets once, to a literal."""
     try:
         # Not ast.parse, which in Python 3.11 can fail when two threads call it at once.
-        return tuple(imported_by(compile(text, "", "exec", dont_inherit=True), package))
+        code = compile(text, "", "exec", dont_inherit=True)
     except (SyntaxError, ValueError):
-        return ()  # The worker reports it, should the module ever be imported.
+        return [], {}  # The worker reports it, should the module ever be imported.
+    stores = [pair for pair in itertools.pairwise(_steps(code)) if pair[1].opname in _STORES]
+    times = Counter(store.argval for _, store in stores)
+    constants = {
+        store.argval: load.argval
+        for load, store in stores
+        if load.opname in _LITERALS and times[store.argval] == 1
+    }
+    return list(imported_by(code, package)), constants
+
+
+def _changes(module: str, constants: dict[str, Any]) -> Iterator[tuple[str, bytes]]:
+    """Yield assignments such as ``model.RATE = 5``, which a fresh import would silently undo."""
+    variables = getattr(sys.modules.get(module), "__dict__", {})
+    for name, written in constants.items():
+        value = variables.get(name, written)
+        is_data = type(value).__module__ in ("builtins", "numpy") and not name.startswith("_")
+        if is_data and (type(value) is not type(written) or value != written):
+            with contextlib.suppress(Exception):  # What cannot travel is made again by the worker.
+                yield name, pickle.dumps(value)
+
+
+def _steps(code: CodeType) -> list[dis.Instruction]:
+    return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
 
 
 def imported_by(code: CodeType, package: str = "") -> Iterator[str]:
     """Yield the names of the modules that code may import, in its functions too."""
-    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    steps = _steps(code)
     for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
         if step.opname == "IMPORT_NAME":
             with contextlib.suppress(ImportError):
@@ -117,6 +149,11 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.SourceLoader):  # ty
         spec.has_location = True
         spec.submodule_search_locations = None if source.folders is None else list(source.folders)
         return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        changes = self.sources[module.__name__].changes
+        super().exec_module(module)
+        vars(module).update((name, pickle.loads(value)) for name, value in changes)
 
     def get_filename(self, fullname: str) -> str:
         return self.sources[fullname].path

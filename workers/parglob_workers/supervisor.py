@@ -75,6 +75,8 @@ class Supervisor:
             signal.set_wakeup_fd(-1)
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+            if "numpy.random" in sys.modules:  # Or every fork would draw the same numbers.
+                sys.modules["numpy.random"].seed()
             Runner(self._estate).serve()
         except ConnectionError:
             pass

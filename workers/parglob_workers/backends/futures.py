@@ -1,6 +1,7 @@
 """Workers reached by submitting functions: the part shared with Dask, and plain Executors."""
 
 import contextlib
+import json
 import queue
 import uuid
 from abc import abstractmethod
@@ -62,17 +63,20 @@ class FuturesBackend(Backend):
 
     def cancel(self) -> None:
         if self._pending:
-            self._on_every_worker(host.cancel, self._owner, messages.new_ticket(), False)
+            self._halt(kill=False)
 
     def end(self) -> None:
         pending, self._pending = self._pending, {}
         for future in pending:
             future.cancel()
         if pending:
-            self._on_every_worker(host.cancel, self._owner, messages.new_ticket(), True)
+            self._halt(kill=True)
 
     def close(self) -> None:
         self._on_every_worker(host.release, self._owner)
+
+    def _halt(self, kill: bool) -> None:
+        self._on_every_worker(host.cancel, self._owner, messages.new_ticket(), kill)
 
     def _post(self, worker: Hashable, batch: bytes, with_program: bool) -> None:
         program = self._program if with_program else None
@@ -96,6 +100,16 @@ class ExecutorBackend(FuturesBackend):
         for future in self._pending:
             future.cancel()
         super().cancel()
+
+    def end(self) -> None:
+        running = list(self._pending)
+        super().end()
+        futures.wait(running, timeout=2.0)
+        host.notice_path(self._owner).unlink(missing_ok=True)
+
+    def _halt(self, kill: bool) -> None:
+        with contextlib.suppress(OSError):
+            host.notice_path(self._owner).write_text(json.dumps([messages.new_ticket(), kill]))
 
     def _submit(self, worker: int, *arguments: Any) -> futures.Future[bytes]:
         try:

@@ -1,13 +1,18 @@
 """What runs inside a Dask or Executor worker: it lends each batch a supervised child.
 
 Children stay between batches, so the program is loaded once. They belong to a pool, named by a
-random ``owner`` string, so that several pools can share one worker.
+random ``owner`` string, so that several pools can share one worker. An owner whose calls would
+queue behind its own batches can reach a host on its machine through a notice file.
 """
 
+import contextlib
+import json
 import os
+import tempfile
 import threading
 import time
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from parglob_workers import messages
 from parglob_workers.child import Child, close_all, wait_for_replies
@@ -23,7 +28,8 @@ class _Tenant:
     #: Batches with tickets up to this one are cancelled, even those still in the host's queue.
     cancelled_up_to: int = 0
     idle: list[Child] = field(default_factory=list)
-    busy: list[Child] = field(default_factory=list)
+    #: With the ticket of the batch that each is running.
+    busy: dict[Child, int] = field(default_factory=dict)
     last_used: float = field(default_factory=time.monotonic)
 
 
@@ -48,15 +54,17 @@ def run_batch(owner: str, run: int, program: bytes | None, batch: bytes) -> byte
             return messages.encode(messages.Kind.LOST, ticket, ("it was cancelled", False))
         child = tenant.idle.pop() if tenant.idle else Child()
         child.send(tenant.program, batch)
-        tenant.busy.append(child)
+        tenant.busy[child] = ticket
     replies: list[bytes] = []
     try:
         while not replies:
-            replies = wait_for_replies([child], 1.0)
+            replies = wait_for_replies([child], 0.2)
+            if not replies:
+                _obey_notice(owner)
         return replies[0]
     finally:
         with _lock:
-            tenant.busy.remove(child)
+            del tenant.busy[child]
             tenant.last_used = time.monotonic()
             if replies and _tenants.get(owner) is tenant:
                 tenant.idle.append(child)
@@ -68,11 +76,18 @@ def cancel(owner: str, up_to: int, kill: bool) -> None:
     with _lock:
         tenant = _tenants.get(owner, _Tenant())
         tenant.cancelled_up_to = up_to
-        for child in tenant.busy:
-            if kill:
-                child.dismiss()
-            else:
-                child.cancel()
+        for child, ticket in tenant.busy.items():
+            if ticket <= up_to:
+                (child.dismiss if kill else child.cancel)()
+
+
+def notice_path(owner: str) -> Path:
+    return Path(tempfile.gettempdir(), f"parglob-{owner}")
+
+
+def _obey_notice(owner: str) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        cancel(owner, *json.loads(notice_path(owner).read_text()))
 
 
 def release(owner: str) -> None:

@@ -52,6 +52,13 @@ class MpiBackend(Backend):
                 self._link.send(rank, outcome)
             self._link.flush()
 
+    def note_exit(self, exit_: SystemExit) -> None:
+        """Have a rank that fails alone abort the others as it ends. No excepthook sees this."""
+        if exit_.code and exit_ is not self._hook.shared[0]:
+            from mpi4py.run import set_abort_status
+
+            set_abort_status(exit_)
+
     def _follow(self) -> Any:
         try:
             value, error = self._relay.serve()
