@@ -106,7 +106,9 @@ def _derivative(kind: str, fun: Any, x: Any, keywords: dict[str, Any]) -> Any:
         result = run(pose(kind, fun, x, keywords), *pool)
         return result if in_full else result.value
 
-    if all(keywords.get(key, default) is default for key, default in _RUNNING.items()):
+    is_plain = all(keywords.get(key, default) is default for key, default in _RUNNING.items())
+    evaluated = fun if keywords.get("grad") is None else keywords["grad"]
+    if is_plain and not getattr(evaluated, "needs_isolation", False):
         return answer(run_here)
     # Checked on the leading rank alone, so that a mistake is reported once.
     return collectively(keywords.get("workers"), lambda pool: answer(run_on, pool))

@@ -10,6 +10,7 @@ import numpy as np
 from parglob import checks
 from parglob.arrays import Floats, Indices
 from parglob.errors import InputError
+from parglob.problem.declared import bounds_for, check_variables
 from parglob.problem.variables import read_variables
 
 
@@ -43,7 +44,8 @@ class Box:
         )
 
 
-def read_box(x: Any, bounds: Any) -> Box:
+def read_box(x: Any, bounds: Any, function: Any = None) -> Box:
+    bounds = bounds_for(function, bounds)
     if bounds is None and isinstance(x, Mapping):
         bounds = dict.fromkeys(x, (None, None))
     if bounds is None:  # The usual case of a call in a loop, so it skips the general reader.
@@ -53,6 +55,7 @@ def read_box(x: Any, bounds: Any) -> Box:
         lower, least_scale = -upper, np.ones(len(point))
     else:
         variables = read_variables(bounds, size=len(x if isinstance(x, Mapping) else _vector(x)))
+        check_variables(function, variables)
         names = tuple(each.name for each in variables)
         point = _vector(_in_order(x, names) if isinstance(x, Mapping) else x)
         lower = np.array([each.lower for each in variables], dtype=float)

@@ -61,7 +61,7 @@ def pose(kind: str, fun: Any, x: Any, keywords: Mapping[str, Any]) -> Question:
     if grad is not None and kind != "hessian":
         raise InputError(f"grad is for a hessian, not a {kind}. Remove it.", "grad")
     source: Literal["fun", "grad"] = "fun" if grad is None else "grad"
-    box = read_box(x, given["bounds"])
+    box = read_box(x, given["bounds"], fun if grad is None else grad)
     size = len(box.point)
     question = Question(
         kind=kind,

@@ -35,8 +35,9 @@ def run_on(question: Question, pool: Pool) -> Derivative:
         scheme = differentiate(question, Sampler(question, failed_runs if journal else None))
         waves = Waves(scheme, question.box.point, _parts(question, run))
         schedule = Schedule(max(_WINDOW_A_WORKER * run.count_workers(), _LEAST_WINDOW))
+        isolate = getattr(question.function, "needs_isolation", False)
         try:
-            run.coordinate(waves, _evaluation(question), schedule, watched=waves)
+            run.coordinate(waves, _evaluation(question), schedule, watched=waves, isolate=isolate)
         except Diverged:
             raise InputError(run.refusal("other points, from another release"), "output") from None
         except (EvaluationError, InputError):

@@ -10,6 +10,7 @@ from parglob import checks
 from parglob.arrays import Floats
 from parglob.errors import EvaluationError, InputError
 from parglob.problem.constraints import Constraint, read_constraints
+from parglob.problem.declared import bounds_for, check_variables
 from parglob.problem.space import Space
 from parglob.problem.variables import Variable, read_variables
 
@@ -60,7 +61,7 @@ class Problem:
             checks.function(self.features, "features")
         starts = _read_starts(self.x0)
         size = None if starts is None else starts.shape[1]
-        variables = read_variables(self.bounds, self.integrality, size)
+        variables = read_variables(bounds_for(self.fun, self.bounds), self.integrality, size)
         if starts is None:
             starts = np.empty((0, len(variables)))
         _check_starts(starts, variables)
@@ -75,6 +76,9 @@ class Problem:
             "conditions": read_constraints(self.constraints, len(variables)),
             "starts": starts,
         }
+        for part in (self, *derived["conditions"]):
+            check_variables(part.fun, variables)
+            check_variables(part.jac, variables)
         if np.iterable(self.bounds) and not hasattr(self.bounds, "__len__"):
             # An iterator, such as zip(lower, upper), can be read only once.
             derived["bounds"] = [(variable.lower, variable.upper) for variable in variables]

@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -161,6 +162,65 @@ def test_failures_keep_a_few_folders_and_leave_no_process():
         each.pid for each in psutil.process_iter(["status"]) if each.info["status"] != "zombie"
     }
     assert alive.isdisjoint(map(int, Path("pids").read_text().split()))
+
+
+MIXED = {"x": {"range": (0.1, 5), "scale": "log"}, "n": {"range": (1, 5), "integer": True}}
+
+
+def test_search_takes_the_commands_bounds_or_narrower_ones():
+    command = parglob.Command(["./bowl", "{*}"], MIXED, outputs=["energy", "sum"])
+    local = {"method": "local", "x0": [1, 2]}
+
+    own = parglob.minimize(command["energy"], **local)
+    narrow = parglob.minimize(command["energy"], MIXED | {"x": (0, 2)}, **local)
+
+    assert own.x == pytest.approx([3, 2], abs=1e-4)
+    assert narrow.x == pytest.approx([2, 2])
+
+
+@pytest.mark.parametrize(
+    ("bounds", "words"),
+    [
+        (dict(reversed(MIXED.items())), "same order"),
+        ([(1, 5), (1, 5)], "same names"),
+        ({"x": (1, 5)}, "same names"),
+        (MIXED | {"n": (1, 5)}, "'n' is an integer for the command"),
+        (MIXED | {"n": (2.5, 2.5)}, "'n' is an integer for the command"),
+        (MIXED | {"x": MIXED["n"]}, "'x' is continuous for the command"),
+    ],
+)
+def test_other_variables_than_the_commands_are_refused(bounds, words):
+    command = parglob.Command(["./bowl", "{*}"], MIXED, outputs=2)
+
+    for call in [
+        lambda: parglob.minimize(command[0], bounds),
+        lambda: parglob.least_squares(command, bounds),
+        lambda: parglob.minimize(sum, bounds, jac=command),
+        lambda: parglob.minimize(sum, bounds, constraints={"type": "eq", "fun": command[1]}),
+        lambda: parglob.jacobian(command, [2, 2], bounds=bounds),
+        lambda: parglob.hessian(None, [2, 2], grad=command, bounds=bounds),
+    ]:
+        with pytest.raises(parglob.InputError, match=words):
+            call()
+    assert not Path("log").exists()
+
+
+def test_derivative_follows_the_commands_names_and_integers():
+    energy = parglob.Command(["./bowl", "{*}"], MIXED, outputs={"e": "energy"})["e"]
+
+    with pytest.raises(parglob.InputError, match="no derivative"):
+        parglob.gradient(energy, [1, 4])
+    slopes = parglob.gradient(energy, {"n": 4, "x": 1}, bounds=MIXED | {"n": (4, 4)})
+
+    assert slopes == pytest.approx([-4, 0])
+
+
+def test_derivative_runs_the_program_under_supervision():
+    script("tell", '#!/bin/sh\necho $PPID >> "$(dirname "$0")/log"\necho $1')
+    command = parglob.Command(["./tell", "{*}"], BOX)
+
+    assert parglob.gradient(command, [1, 1]) == pytest.approx([1, 0])
+    assert str(os.getpid()) not in Path("log").read_text().split()
 
 
 def test_edited_program_is_another_problem_but_a_longer_log_is_not():

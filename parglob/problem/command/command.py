@@ -16,8 +16,9 @@ from parglob.errors import InputError
 from parglob.problem.command.invocation import STDERR, STDOUT, Invocation, inner_path
 from parglob.problem.command.reading import Outputs
 from parglob.problem.command.scratch import Scratch
+from parglob.problem.declared import Declared
 from parglob.problem.evaluation import Refusal
-from parglob.problem.variables import read_variables
+from parglob.problem.variables import Variable, read_variables
 
 StrPath = str | os.PathLike[str]
 
@@ -32,7 +33,7 @@ class _Latest(NamedTuple):
     served: set[int]
 
 
-class Command:
+class Command(Declared):
     """A function that runs a program, without a shell, in a new folder for each evaluation.
 
     ``command[name]``, ``command[index]`` and ``command[1:]`` are functions that give some of its
@@ -43,7 +44,8 @@ class Command:
     run : list of str, or str
         The program and its arguments. ``{name}`` stands for a variable and ``{*}`` for them all.
     bounds
-        As given to the search. It supplies the variables' names, and tells which are integers.
+        As for a search. A search or derivative uses them unless it is given others, which must
+        have the same names, order and integers.
     templates : mapping
         For each input file to write, the path of a text with ``{name}`` in it.
     files : list of paths
@@ -62,7 +64,7 @@ class Command:
         How many folders of failed evaluations to keep, for each cause.
     """
 
-    #: A search runs it under supervision, which kills all that the program starts.
+    #: Searches and derivatives run it under supervision, which kills all that the program starts.
     needs_isolation = True
 
     def __init__(
@@ -91,6 +93,10 @@ class Command:
         keep = checks.whole(keep, "keep", at_least=0)
         self._scratch = Scratch(os.fspath(scratch) if scratch else None, keep)
         self._latest: _Latest | None = None
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self._variables
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -192,13 +198,17 @@ class Command:
         return _tail(folder / self._read, _LONGEST_ANSWER)
 
 
-class Output:
+class Output(Declared):
     """Some of a command's outputs, as a function."""
 
     needs_isolation = True
 
     def __init__(self, command: Command, which: int | slice) -> None:
         self._command, self._which = command, which
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self._command.variables
 
     def __call__(self, x: Any) -> Any:
         return self._command._values(x, self)[self._which]

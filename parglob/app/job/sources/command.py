@@ -10,6 +10,7 @@ from parglob.app.job.shapes import Shape, Whole
 from parglob.app.job.variables import variables_of
 from parglob.errors import InputError
 from parglob.problem.command import Command, Output
+from parglob.problem.declared import as_bounds
 from parglob.problem.formula import Formula, FormulaConstraint
 from parglob.problem.variables import Variable
 
@@ -73,9 +74,8 @@ def _load(value: list[Any] | str | dict[str, Any], keywords: dict[str, Any]) -> 
     if keywords.get("output"):
         keys.setdefault("scratch", keywords["output"] / "scratch")
     variables = variables_of(keywords)
-    bounds = {each.name: {"range": (0, 1), "integer": each.integer} for each in variables}
     try:
-        command = Command(bounds=bounds, **keys)
+        command = Command(bounds=as_bounds(variables), **keys)
     except InputError as error:
         raise InputError(str(error), "command", *error.key) from None
     if not command.outputs:
