@@ -183,12 +183,12 @@ def mpi_sppy(quick):
         "parglob's seconds",
         "mpi-sppy's gap then",
         "first gap",
-        f"last gap in {LIMIT} s",
+        "last gap in 20 s",
     )
     for name in optima("smps", quick):
         if name in LARGE_SSLP:
             seconds, _ = timed(smps_path(name), workers=2)
-            trace = mpi_sppy_trace(name, LIMIT)
+            trace = mpi_sppy_trace(name, 20)
             then = min(
                 (f"{gap:.2g}" for at, gap in trace if at <= seconds), key=float, default="none"
             )

@@ -9,13 +9,14 @@ import numpy as np
 from parglob.arrays import Floats, Mask
 from parglob.scenarios.ledger import Ledger, Verdict
 from parglob.scenarios.program import Box
-from parglob.scenarios.requests import INFEASIBLE, UNBOUNDED, Outcome, Solve, Strand
+from parglob.scenarios.requests import INFEASIBLE, UNBOUNDED, Accuracy, Outcome, Solve, Strand
 from parglob.scenarios.weaver import Load
 
 #: Each no-good cut slows a subsolver, so only the latest are passed on.
 _MOST_EXCLUDED = 200
 #: Looser than any subsolver's tolerance, so that it rules out nothing that they would accept.
 _FEASIBILITY = 1e-5
+_ROUGH = Accuracy(relative=0.25, absolute=1e-6)
 
 
 @dataclass(eq=False)
@@ -91,15 +92,20 @@ class Candidates:
         while remaining and candidate.bound < ledger.cutoff:
             yield from self._solve(candidate, remaining[:size])
             remaining, size = remaining[size:], 3 * size
-        self._conclude(candidate)
+        self._conclude(candidate.point, candidate.known)
         if not remaining and candidate.bound < ledger.cutoff and ledger.x is not None:
             # The accuracy asked for was judged by an earlier incumbent, or by none.
             allowed = ledger.accuracy().absolute
             loose = [s for s, each in candidate.known.items() if each.value - each.bound > allowed]
             yield from self._solve(candidate, loose)
-            self._conclude(candidate)
+            self._conclude(candidate.point, candidate.known)
         self._unfinished.remove(candidate)
         self._least_finished = min(self._least_finished, candidate.bound)
+
+    def glimpse(self, point: Floats) -> Strand[None]:
+        """Solve a point roughly, for an incumbent. That settles nothing, so it is not claimed."""
+        outcomes = yield [Solve(s, point, point, _ROUGH) for s in range(self._program.count)]
+        self._conclude(point, dict(enumerate(outcomes)))
 
     def _solve(self, candidate: Candidate, scenarios: list[int]) -> Strand[None]:
         point, accuracy = candidate.point, self._ledger.accuracy()
@@ -115,9 +121,9 @@ class Candidates:
             floors[scenario] = max(floors[scenario], outcome.bound)
         candidate.bound = max(candidate.bound, weighted_bound(self._program.weights, floors))
 
-    def _conclude(self, candidate: Candidate) -> None:
+    def _conclude(self, point: Floats, known: dict[int, Outcome]) -> None:
         program = self._program
-        outcomes = [candidate.known.get(scenario) for scenario in range(program.count)]
+        outcomes = [known.get(scenario) for scenario in range(program.count)]
         solved = [each for each in outcomes if each is not None and each.value < math.inf]
         if len(solved) < program.count:
             return
@@ -126,7 +132,7 @@ class Candidates:
             return
         rests = [each.rest for each in solved if each.rest is not None]
         value = float(program.weights @ [each.value for each in solved])
-        self._ledger.offer(value, candidate.point, np.concatenate(rests) if rests else None)
+        self._ledger.offer(value, point, np.concatenate(rests) if rests else None)
 
 
 def weighted_bound(weights: Floats, bounds: Floats) -> float:

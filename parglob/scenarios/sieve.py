@@ -64,11 +64,12 @@ class Sieve:
         next_trial = 4
         while len(self._bounds) and relaxed < _MOST_RELAXED:
             lowest = int(self._bounds.argmin())
-            # Now and then the best relaxed point is solved early, so that there is an incumbent.
-            if relaxed >= next_trial and self._is_relaxed.any():
+            if relaxed >= next_trial and self._is_relaxed.any() and not self._is_relaxed[lowest]:
+                # Exact solves come only at the end, and a run stopped before needs an incumbent.
                 next_trial = 6 * relaxed
-                lowest = int(np.where(self._is_relaxed, self._bounds, math.inf).argmin())
-            if not self._is_relaxed[lowest]:
+                best = int(np.where(self._is_relaxed, self._bounds, math.inf).argmin())
+                yield from self._candidates.glimpse(self._points(best))
+            elif not self._is_relaxed[lowest]:
                 chosen = self._lowest_unrelaxed()
                 yield from self._relax(chosen)
                 relaxed += len(chosen)

@@ -198,6 +198,8 @@ class Tree:
         if is_scouting:
             # Where the first stage is a capacity or a commitment, an extreme suits every scenario.
             guesses += [points.max(axis=0), points.min(axis=0)]
+        if program.integer.any() and not program.is_discrete:
+            guesses.append(_within_commonest_pattern(points, program.integer, program.weights))
         distinct, owners = np.unique(points, axis=0, return_inverse=True)
         support = np.bincount(owners.ravel(), program.weights)
         order = np.lexsort((np.abs((distinct - mean) / self._units).sum(axis=1), -support))
@@ -221,6 +223,16 @@ class Tree:
                     value = outcome.value - float(prices @ outcome.x)
                     candidate.known[scenario] = outcome._replace(bound=bound, value=value)
         self._candidates.waiting.append(self._candidates.claim(candidate))
+
+
+def _within_commonest_pattern(points: Floats, integer: Mask, weights: Floats) -> Floats:
+    """Return a high point among the solutions that share the commonest integer values.
+
+    Rounding a mean of all solutions breaks the rows that tie continuous variables to integers.
+    """
+    _, owners = np.unique(points[:, integer], axis=0, return_inverse=True)
+    members = owners.ravel() == np.bincount(owners.ravel(), weights).argmax()
+    return np.quantile(points[members], 0.9, axis=0)
 
 
 def _units_of(points: Floats) -> Floats:
