@@ -38,7 +38,7 @@ def radii(name):
 
 
 def graphs():
-    listed = table("dimacs/optima.csv")
+    listed = sorted(table("dimacs/optima.csv"), key=lambda each: int(each["vertices"]))
     return {each["name"]: each for each in listed if not each["name"].endswith(".b")}
 
 
@@ -149,7 +149,7 @@ def features(quick):
     best, spheres = energies(), radii("spheres_in_cube")
     cases = {f"LJ{n}": (problems.lennard_jones(n), best[n] + ROUNDING) for n in (45, 55, 69, 76)}
     cases |= {f"S{n}": (problems.packing(n, "cube"), spheres[n] - 1e-7) for n in (19, 24, 26, 31)}
-    options, seeds = {"starts": 10 if quick else 100}, 1 if quick else 3
+    options, seeds = {"starts": 10 if quick else 100}, 1 if quick else 2
     heading("case", "multistart", "hits", "features", "hits", "saved", "first hit: saved")
     for name in ["LJ45"] if quick else chosen(cases):
         problem, target = cases[name]

@@ -105,8 +105,10 @@ class Packing(Landscape):
         return self._outward(self._scatter(self._count, self._dense, rng))
 
     def move(self, x: Floats, rng: Generator) -> Floats:
-        centres, choice = self._inward(x), rng.random()
-        if self._is_mixed and choice < 0.7:
+        centres = self._inward(x)
+        if rng.random() < 0.15:  # A tremor, which relax answers with hard balls.
+            return self._outward(centres + rng.normal(0, rng.uniform(0.01, 0.15), centres.shape))
+        if self._is_mixed and rng.random() < 0.7:
             self._swap(centres, rng)
         elif rng.random() < 0.4:
             self._fill_hole(centres, rng)
@@ -122,8 +124,8 @@ class Packing(Landscape):
         # Balls at one point, or in one line, would push each other in no useful direction.
         centres += 1e-7 * np.sin(np.arange(centres.size) ** 2).reshape(centres.shape)
         variables = np.append(centres, self._size(centres))
-        softness = 1e-3 if attempt.rng is None else 10 ** attempt.rng.uniform(-2.3, -0.6)
         to_beat = self._size_at(attempt.to_beat)
+        softness = self._softness(centres, to_beat, attempt.rng)
         bound, count, jammed = overlap.jam(
             variables, self._radii, self._is_round, softness, attempt.allowance, to_beat
         )
@@ -132,6 +134,14 @@ class Packing(Landscape):
         return Relaxed(
             self._outward(self._touching(variables[:-1].reshape(centres.shape))), count, jammed
         )
+
+    def _softness(self, centres: Floats, to_beat: float, rng: Generator | None) -> float:
+        """Soft balls find the good arrangements, but only hard ones tell their variants apart."""
+        if rng is None:
+            return 1e-3
+        is_near = self._size(self._touching(centres)) < 1.3 * to_beat < math.inf
+        is_hard = is_near or rng.random() < 0.2
+        return 10 ** (rng.uniform(-5, -3) if is_hard else rng.uniform(-2.3, -0.6))
 
     def _size(self, centres: Floats) -> float:
         """Return the radius, or half the side, of the container that holds these balls."""
