@@ -15,8 +15,8 @@ import warnings
 import numpy as np
 from scipy import optimize
 
-import harness
 import parglob
+from harness import heading, main, row
 
 TARGETS = np.logspace(2, -8, 51)
 
@@ -87,14 +87,14 @@ def table(optimizer, quick):
     functions = (1, 8, 15) if quick else range(1, 25)
     instances = [6] if quick else chosen("BBOB_INSTANCES", "6,7,8,9,10")
     budgets = [50] if quick else chosen("BBOB_BUDGETS", "100,2000")
-    harness.heading("Evaluations", "n", "Share of targets", "CPU microseconds an evaluation")
+    heading("Evaluations", "n", "Share of targets", "CPU microseconds an evaluation")
     score(optimizer, 15, 1, 2, 200)  # Imports are not overhead.
     for budget, size in itertools.product(budgets, chosen("BBOB_SIZES", "2,5,10")):
         started = time.process_time()
         runs = [score(optimizer, f, i, size, budget) for f in functions for i in instances]
         shares, counts = np.array(runs).T
         each = (time.process_time() - started) / counts.sum()
-        harness.row(f"{budget} n", size, f"{shares.mean():.3f}", round(each * 1e6))
+        row(f"{budget} n", size, f"{shares.mean():.3f}", round(each * 1e6))
 
 
 METHODS = [
@@ -116,4 +116,4 @@ OPTIMIZERS = {name: functools.partial(by_parglob, name) for name in METHODS} | {
 }
 
 if __name__ == "__main__":
-    harness.main(__doc__, **{k: functools.partial(table, v) for k, v in OPTIMIZERS.items()})
+    main(__doc__, **{k: functools.partial(table, v) for k, v in OPTIMIZERS.items()})

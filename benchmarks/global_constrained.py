@@ -9,8 +9,8 @@ import warnings
 import numpy as np
 from scipy import optimize
 
-import harness
 import parglob
+from harness import heading, main, row
 
 BUDGET, TOLERANCE = 100_000, 1e-4
 
@@ -85,17 +85,17 @@ def by_scipy(number, budget, seed):
 
 def table(solve, quick):
     numbers, budget = ([6, 8, 24], 3000) if quick else (range(1, 25), BUDGET)
-    harness.heading("Problem", "Evaluations to solve")
+    heading("Problem", "Evaluations to solve")
     solved = 0
     for number in numbers:
         count = solve(number, budget, seed=1)
         solved += count is not None
-        harness.row(f"g{number:02}", count or "unsolved")
-    harness.row("Solved", solved)
+        row(f"g{number:02}", count or "unsolved")
+    row("Solved", solved)
 
 
 if __name__ == "__main__":
-    harness.main(
+    main(
         __doc__,
         auto=lambda quick: table(by_parglob, quick),
         scipy=lambda quick: table(by_scipy, quick),

@@ -6,9 +6,9 @@ TIGLI_RUNS gives the runs at 10, 50 and 100 variables, with commas.
 
 import os
 
-import harness
 import parglob
 from global_cases import tigli_problem
+from harness import heading, main, row
 
 #: Local searches a success at 10, 50 and 100 variables, without and with clustering.
 PUBLISHED = {
@@ -20,7 +20,7 @@ PUBLISHED = {
 
 def table(clustering, quick):
     runs = [1] if quick else map(int, os.environ.get("TIGLI_RUNS", "20,20,20").split(","))
-    harness.heading("Function", "n", "Successes", "Searches a success", "Published", "Evaluations")
+    heading("Function", "n", "Successes", "Searches a success", "Published", "Evaluations")
     for index, (size, count) in enumerate(zip((3 if quick else 10, 50, 100), runs, strict=False)):
         for name in PUBLISHED if count else ():
             results = [
@@ -34,7 +34,7 @@ def table(clustering, quick):
             ]
             successes = sum(result.fun <= 1e-4 for result in results)
             searches = sum(result.nlocal for result in results)
-            harness.row(
+            row(
                 name,
                 size,
                 f"{successes} of {count}",
@@ -45,7 +45,7 @@ def table(clustering, quick):
 
 
 if __name__ == "__main__":
-    harness.main(
+    main(
         __doc__,
         clustered=lambda quick: table(True, quick),
         plain=lambda quick: table(False, quick),

@@ -7,9 +7,9 @@ is its count of evaluations times 50 ms, which leaves out its overhead and so fa
 import statistics
 import time
 
-import harness
 import parglob
 from global_cases import MULTIMODAL, Moved
+from harness import heading, main, row
 
 SECONDS, TARGET, SEED = 0.05, 1e-4, 7
 
@@ -17,7 +17,7 @@ SECONDS, TARGET, SEED = 0.05, 1e-4, 7
 def speedup(quick):
     workers, names = (4, ["Levy"]) if quick else (63, MULTIMODAL)
     seconds = SECONDS / 20 if quick else SECONDS
-    harness.heading("Function", "One worker, s", f"{workers} workers, s", "Sooner by")
+    heading("Function", "One worker, s", f"{workers} workers, s", "Sooner by")
     ratios = []
     with parglob.Pool(workers) as pool:
         warming = Moved("Levy", SEED, seconds)
@@ -30,8 +30,8 @@ def speedup(quick):
             shared = parglob.minimize(slowly, workers=pool, max_time=40, **keywords)
             one, many = alone.nfev * seconds, time.perf_counter() - started
             ratios.append(one / many if shared.fun <= TARGET else 0.0)
-            harness.row(name, _shown(one, alone), _shown(many, shared), ratios[-1])
-    harness.row("Median", "", "", statistics.median(ratios))
+            row(name, _shown(one, alone), _shown(many, shared), ratios[-1])
+    row("Median", "", "", statistics.median(ratios))
 
 
 def _shown(seconds, result):
@@ -39,4 +39,4 @@ def _shown(seconds, result):
 
 
 if __name__ == "__main__":
-    harness.main(__doc__, speedup=speedup)
+    main(__doc__, speedup=speedup)
