@@ -28,6 +28,7 @@ from parglob.search.methods.hops import Pace
 
 #: Given away, so that a packing passes any check in floating point.
 _MARGIN = 2.0**-50
+_ROOM = {"square": 1.05, "circle": 1.2, "cube": 1.08, "sphere": 1.24}
 
 
 class Packing(Landscape):
@@ -41,8 +42,10 @@ class Packing(Landscape):
         self._radii = np.ones(count) if radii is None else radii / self._unit
         self._contacts = np.add.outer(self._radii, self._radii)[np.triu_indices(count, 1)]
         self._is_mixed = bool(np.ptp(self._radii))
-        #: About the size of a dense container.
+        #: The size of a container with the balls' own volume, or that of their boxes.
         self._dense = float((self._radii**self._axes).sum() ** (1 / self._axes))
+        #: A size a little above that of a good packing.
+        self._loose = _ROOM[container] * self._dense + 0.4
         self.maximize = radii is None
         if radii is None:
             self.bounds = named_axes(count, self._axes, -1.0 if self._is_round else 0.0, 1.0)
@@ -131,9 +134,8 @@ class Packing(Landscape):
         )
         if bound >= to_beat:
             return Relaxed(None, count, False)
-        return Relaxed(
-            self._outward(self._touching(variables[:-1].reshape(centres.shape))), count, jammed
-        )
+        centres = self._touching(variables[:-1].reshape(centres.shape))
+        return Relaxed(self._outward(centres), count, jammed)
 
     def _softness(self, centres: Floats, to_beat: float, rng: Generator | None) -> float:
         """Soft balls find the good arrangements, but only hard ones tell their variants apart."""
@@ -166,13 +168,6 @@ class Packing(Landscape):
         centres = centres - (0.0 if self._is_round else 0.5)
         # A point with balls that nearly coincide is read as a dense packing that overlaps.
         return centres * min(1 / max(radius, 1e-12), self._loose / (1 if self._is_round else 0.5))
-
-    @property
-    def _loose(self) -> float:
-        return (
-            self._dense * (1.15 if self._is_round else 1.0) * (1.05 if self._axes == 2 else 1.08)
-            + 0.4
-        )
 
     def _outward(self, centres: Floats) -> Floats:
         if self._given is not None:
