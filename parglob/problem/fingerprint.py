@@ -2,7 +2,8 @@
 
 The user's functions count by their syntax, and by the values of the helpers, modules, constants
 and attributes that they name. Installed libraries count by name. Whatever the functions themselves
-write to is bookkeeping, and is left out. Files that they read are not followed.
+write to is bookkeeping, and is left out; the rest of a container that they write into counts where
+they read it. Files that they read are not followed.
 
 An object with a method ``__fingerprint__`` counts as what that returns. Digests are stored, so a
 change to them needs a new ``SCHEME``.
@@ -25,9 +26,10 @@ from typing import Any
 
 import numpy as np
 
-from parglob.problem.bookkeeping import Bookkeeping, cells_of, defaults_of
+from parglob.problem.bookkeeping import Bookkeeping
 from parglob.problem.formula import Formula
 from parglob.problem.formula_syntax import parse
+from parglob.problem.lookup import cells_of, defaults_of
 from parglob.problem.syntax import codes_in, definition_of, spell, spell_module
 from parglob_workers import sources
 
@@ -65,9 +67,9 @@ def fingerprint_each(parts: Mapping[str, Any]) -> dict[str, str]:
     """
     with _ONE_AT_A_TIME:
         walk = _Walk()
-        walk.note_calls(parts)
         while True:  # Code met late may name, or write to, what was met early.
             known = walk.begin_pass()
+            walk.note_calls(parts)
             digests = {name: SCHEME + _hash(walk.text(part)) for name, part in parts.items()}
             if walk.begin_pass() == known:
                 return digests
@@ -87,6 +89,7 @@ class _Walk:
     def begin_pass(self) -> tuple[int, ...]:
         """Forget the digests, and return how much is known about the code."""
         self._done.clear()
+        self._bookkeeping.forget_calls()
         return len(self._bookkeeping), len(self._named), len(self._folders)
 
     def note_calls(self, siblings: Mapping[Any, Any]) -> None:
@@ -130,7 +133,7 @@ class _Walk:
         match value:
             case Formula():
                 return ["formula", self.text(value.names), *_formula(value.text)]
-            case np.ndarray():
+            case np.ndarray() if not self._bookkeeping.writes_into(value):
                 return self._array(value)
             case FunctionType():
                 return self._function(value)
@@ -164,6 +167,8 @@ class _Walk:
         return self._foreign(value) if contents is None else contents
 
     def _contents(self, value: Any) -> list[str] | None:
+        if self._bookkeeping.writes_into(value):
+            return self._contents(self._bookkeeping.rest(value))
         if isinstance(value, list | tuple | deque):
             if len(value) == 2 and isinstance(value[1], tuple):
                 self.note_calls({"function": value[0], "args": value[1]})
@@ -240,7 +245,7 @@ class _Walk:
         self.note_calls(state)
         # What an object's constructor did shows in its attributes.
         called = self._named - _SETTING_UP
-        for name in called & set(methods):
+        for name in sorted(called & set(methods)):
             if function := _function_of(methods[name]):
                 self._bookkeeping.note_call(function, [[value]])
                 self.text(function)

@@ -7,6 +7,7 @@ import textwrap
 import numpy as np
 import pytest
 
+import parglob
 from parglob.problem.fingerprint import fingerprint, fingerprint_each
 from parglob.problem.formula import Formula
 
@@ -86,6 +87,8 @@ MODELS = {
     "def f(x):\n with L: return next(N) * R.random() * $",
     "clock": "T = time.time()\ndef f(x):\n print(time.time() - T)\n return $",
     "unread": CALLABLE + "  return s.a\nf = M($); f.born = time.time()",
+    "own class": "class D(dict):\n def g(s): return $\nP = D()\n"
+    "def f(x):\n P['k'] = x[0]\n return P.g()",
     "folder": "D = Path(__file__).parent / 'data$.csv'\ndef f(x): return len(D.name)",
 }
 
@@ -97,6 +100,115 @@ def test_a_change_shows_but_use_and_place_do_not(load, text):
         used(np.full(2, value))
 
     assert fingerprint(used) == fingerprint(fresh) != fingerprint(changed)
+
+
+TABLE = "P, N = {'k': 0, 'j': 0, 'a': $}, ['k', 'j']\n"
+ROW = "P, FREE, n = np.array([0, 0, $.0]), np.array([True, True, False]), 2\n"
+PARTLY_WRITTEN = [
+    *(
+        f"{TABLE}def put(name, v): P[name] = v\ndef f(x):\n {write}\n return {read}"
+        for read in ("P['k'] - P['a']", "dict(**P)")
+        for write in (
+            "P.update(k=x[0], new=x[1])",
+            "P['k'], P['j'] = x",
+            "P.update({'k': x[0]})",
+            "P.update(zip(N, x))",
+            "P.update(**dict(zip(('k', 'j'), x)))",
+            "P.update({n: x[i] for i, n in enumerate(N)})",
+            "for n, v in zip(N, x): P[n] = v",
+            "for i in range(len(N)): P[N[i]] = x[i]",
+            "q = P; q |= {'k': x[0]}",
+            "put('k', x[0])",
+        )
+    ),
+    *(
+        f"{ROW}def f(x):\n {write}\n return {read}"
+        for read in ("P[0] - P[-1]", "P.sum()")
+        for write in (
+            "P[:2] = x",
+            "P[:n] = x",
+            "P[:-1] = x",
+            "P[FREE] = x",
+            "P[[0, 1]] = x",
+            "P[0], P[1] = x",
+            "for i in range(n): P[i] = x[i]",
+        )
+    ),
+    "P = [0, 0, $]\ndef f(x):\n P[:2] = x\n return sum(P)",
+    "P = np.eye(2) * $\ndef f(x):\n P[0, :] = x\n return np.linalg.det(P)",
+    "C = {'p': {'k': 0, 'a': $}}\ndef f(x):\n C['p'].update(k=x[0])\n return str(C)",
+    "class M:\n def __init__(s): s.p = {'a': $}\n def put(s, n, v): s.p[n] = v\n"
+    " def __call__(s, x):\n  s.put('k', x[0])\n  return s.p.get('a')\nf = M()",
+    "class P: k, a = 0, $\ndef f(x):\n for n, v in zip(['k'], x): setattr(P, n, v)\n"
+    " return P.k + P.a",
+]
+
+
+@pytest.mark.parametrize("text", PARTLY_WRITTEN)
+def test_the_rest_of_a_partly_written_container_counts(load, text):
+    used, fresh, changed = (load(text.replace("$", digit)) for digit in "112")
+    used(np.array([0.25, 0.5]))
+
+    assert fingerprint(used) == fingerprint(fresh) != fingerprint(changed)
+
+
+@pytest.mark.parametrize(
+    "write",
+    ["P[:len(x)] = x", "for i, v in enumerate(x): P[i] = v", "for i in range(len(x)): P[i] = x[i]"],
+)
+def test_resume_is_refused_when_the_rest_has_changed(load, tmp_path, write):
+    one, same, other = (
+        load(f"{ROW}def f(x):\n {write}\n return P[0] + P[1] - P[2]".replace("$", digit))
+        for digit in "112"
+    )
+
+    def run(fun):
+        return parglob.minimize(fun, [(1, 2)] * 2, max_evals=8, seed=1, output=tmp_path / "out")
+
+    assert run(one).fun == run(one).fun == run(same).fun
+    with pytest.raises(parglob.InputError, match="a different function"):
+        run(other)
+
+
+# The state, what the function does with it, and what happens to it between two runs.
+BOOKKEEPING = [
+    ("S = {'f': 0, 'g': 0}", "S['f'] += 1", "S['g'] += 5"),
+    ("S = {}", "S.update(f=S.get('f', 0) + 1)", "S.clear(); S['g'] = 1"),
+    ("S = [0, 0]", "S[0] = S[0] + 1", "S[1] += 5"),
+    ("S = np.zeros(2)\ndef add(to): to[0] += 1", "add(S)", "S[1] += 5"),
+    ("S = collections.Counter()", "S.update(['f'])", "S.update(['g'])"),
+    ("S = {'a': 0, 'b': 0}", "k = 'a'\n if x[0] < 0: k = 'b'\n S[k] += 1; sum(S.values())", ""),
+    ("S, n = np.zeros((9, 2)), 0", "global n; S[n] = x; n += 1; S.sum()", ""),
+    ("S, n = np.zeros((9, 2)), [0]", "S[n[0]] = x; n[0] += 1; S.sum()", "n[0] = 0"),
+    ("S = np.zeros(9)\ndef put(i): S[i] = 1\nf_ = lambda: 0\nf_.n = 0", "put(f_.n); f_.n += 1", ""),
+    ("S = np.zeros(2)", "i = 0\n for v in x: S[i] = v; i += 1\n S.sum()", ""),
+    ("S = np.zeros(4)", "S[:2] = x; v = S[2:]; v[:] = x; S.sum()", ""),
+    ("S = np.zeros(4)", "S[:2] = x; np.sin(x, out=S[2:]); S.sum()", ""),
+    ("S = np.zeros(2)", "if (S[:len(x)] != x).any(): S[:len(x)] = x", ""),
+    ("S = {}", "S[len(S)] = x; list(S)", "S.clear()"),
+    ("S = {}", "S.update({str(x): 1}); list(S)", ""),
+    ("S = {}", "S.setdefault(tuple(x), 1); list(S)", "S.clear()"),
+    ("S = {}", "if 'a' not in S: S['a'] = 1\n S['a']", "S['b'] = 2"),
+    ("S = {'calls': []}", "S.update(last=x); S.get('calls').append(x)", "S['calls'].clear()"),
+    (
+        "class M:\n def g(s): pass\n g.note = 1\nm, S = M(), [0]",
+        "S[0] += 1; callable(m.g)",
+        "S[0] = 0",
+    ),
+    ("S = []", "S[:] = [*S[-3:], x]", "S.clear()"),
+]
+
+
+@pytest.mark.parametrize(("state", "use", "meanwhile"), BOOKKEEPING)
+def test_bookkeeping_never_counts(load, state, use, meanwhile):
+    fun = load(f"{state}\ndef f(x):\n {use}\n return x[0]")
+    before = fingerprint(fun)
+    for value in (0.25, -0.5, 0.75):
+        fun(np.full(2, value))
+    used = fingerprint(fun)
+    exec(meanwhile, fun.__globals__)
+
+    assert before == used == fingerprint(fun)
 
 
 @pytest.mark.parametrize(
