@@ -52,7 +52,7 @@ class Memetic(Evolving):
         self._sigma = checks.positive(sigma, "options", "sigma")
 
     def usual_size(self) -> int:
-        return 25
+        return round(11 + 4.5 * math.sqrt(self.search.size))
 
     def found(self, size: int) -> Strand[Values]:
         ends = yield from together(_leap(start, None) for start in self.search.sample(size))
@@ -95,8 +95,8 @@ class Memetic(Evolving):
 
 
 def _leap(start: Floats, rival: Spot | None) -> Strand[Spot]:
-    """Descend with a first step as long as the box, which passes over many shallow minima."""
-    return slide(start, 1.0, rival, solver="L-BFGS-B")
+    """Descend with a first step of a third of each range or more, over many shallow minima."""
+    return slide(start, math.sqrt(max(len(start) / 10, 1)), rival, solver="L-BFGS-B")
 
 
 def _within_box(point: Floats, move: Floats) -> Floats:
