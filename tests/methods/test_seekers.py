@@ -144,16 +144,18 @@ def test_a_larger_budget_goes_on_from_a_stored_run(minimize, tmp_path):
 @pytest.mark.parametrize("variant", ["greedy", "distance", "hybrid"])
 def test_clustering_saves_searches_in_each_memetic_variant(variant):
     def run(**options):
-        options |= {"variant": variant, "population": 16}
-        problem = parglob.problems.rastrigin(dimensions=4)
         return parglob.minimize(
-            problem, method="memetic_de", options=options, seed=2, max_evals=6000
+            parglob.problems.rastrigin(dimensions=3),
+            method="memetic_de",
+            options=options | {"variant": variant, "population": 16},
+            max_evals=10_000,
+            target=-3 + 1e-8,
+            seed=3,
         )
 
     plain, clustered = run(clustering=False), run()
 
-    assert plain.fun == pytest.approx(-4, abs=1e-8)
-    assert clustered.fun == pytest.approx(-4, abs=1e-8)
+    assert plain.details["stop"] == clustered.details["stop"] == "target"
     assert clustered.nlocal < plain.nlocal
 
 

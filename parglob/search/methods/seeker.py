@@ -125,6 +125,8 @@ class Seeker(ABC):
         limit = self.search.budget.limit
         share = limit // (5 if self._proof_is_hard else 16)
         barest = self._proof if self.search.problem.conditions else 5 * (self.search.size + 1)
+        if not self.ends:  # The best point has yet to be descended from.
+            barest += 25 * (self.search.size + 1)
         least = max(min(self._proof, limit // 6), min(barest, limit // 3))
         return max(least, min(share, self._ample) // self.width)
 
