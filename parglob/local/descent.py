@@ -19,6 +19,8 @@ _LARGEST_MODEL_BY_SLOPES = 300
 #: A doubtful point is left by these distances in turn, to see whether the solver comes back.
 _KICKS = (2e-3, 2e-2)
 _RETURNED = 0.15
+#: In units of a variable's start value.
+_FARTHEST = 1e9
 
 
 class Descent:
@@ -111,7 +113,34 @@ class Descent:
             self._standstills += end.rank >= seen.spot.rank
             self._rough |= self._standstills > 1
             return Ending(end)
-        return (yield from self._kick(seen))
+        if has_run_away(seen.spot):
+            return Ending(seen.spot)
+        ending = yield from self._kick(seen)
+        if ending.basin is not None and problem.conditions and self._thorough:
+            return (yield from self._slip_past_bounds(ending.spot)) or ending
+        return ending
+
+    def _slip_past_bounds(self, home: Spot) -> Asking[Ending | None]:
+        """Look for a lower point on both sides of a spot on a bound.
+
+        Where a constraint only touches the bound, a solver halts on its way past, and comes back
+        there from the whole of the higher side.
+        """
+        space = self._probe.space
+        reach = _KICKS[1] * space.fineness(home.point)
+        near = reach * _KICKS[0] / _KICKS[1]
+        inwards = 1.0 * (home.point - space.lower < near) - (space.upper - home.point < near)
+        inwards *= ~space.integer
+        along = self._random_direction() * (inwards == 0)
+        if not inwards.any() or not along.any():
+            return None
+        for side in (along, -along):
+            start = space.clip(home.point + reach * (side / np.linalg.norm(side) + inwards / 10))
+            end = yield from self.slide(start, _KICKS[1] / 2, precise=True)
+            has_left = _distance(end, home) > np.linalg.norm(near)
+            if has_left and end.rank < (0.0, home.value - 1e-8 * abs(home.value)):
+                return Ending(end)
+        return None
 
     def _kick(self, seen: Examination) -> Asking[Ending]:
         """Leave the point and descend again. A strict minimum draws the solver back."""
@@ -156,6 +185,11 @@ class Descent:
         self._rng = self._rng or np.random.default_rng(self._seed)
         direction = self._rng.standard_normal(self._probe.space.size) * ~self._probe.space.integer
         return direction / np.linalg.norm(direction)
+
+
+def has_run_away(spot: Spot) -> bool:
+    """Tell whether a variable without bounds has gone so far that a kick would be lost in it."""
+    return bool(np.abs(spot.point).max(initial=0.0) > _FARTHEST)
 
 
 def _distance(first: Spot, second: Spot) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from parglob.errors import EvaluationError
 from parglob.local.contract import Basin
+from parglob.local.descent import has_run_away
 from parglob.local.tally import Failures, Spot
 from parglob.result import Minimum, Result
 from parglob.search.catalogue import Entry
@@ -39,6 +40,8 @@ def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result
         message += f". No feasible point was found; the least violation is {best.violation:.3g}"
     elif success and plan.method_name == "local" and stop != "target" and not state.catalogue.best:
         success, message = False, message + ". No search converged to a minimum"
+        if has_run_away(best):
+            message += ". The function appears to be unbounded: give bounds, or check its sign"
     unknown = np.full(len(problem.space.variables), math.nan)
     listed = _listed(state)
     notes = [entry.basin.notes for entry, _ in listed]

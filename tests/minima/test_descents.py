@@ -106,3 +106,25 @@ def test_a_valley_with_a_kink_is_one_minimum():
     result = parglob.find_minima(lambda x: abs(x[0] - 0.7 * x[1]), [(-2, 2)] * 2, seed=1)
 
     assert [minimum.fun for minimum in result.minima] == [pytest.approx(0, abs=1e-7)]
+
+
+@pytest.mark.parametrize(
+    ("fun", "values"), [(np.sum, [-(2**0.5)]), (np.prod, [-0.5, -0.5])], ids=["sum", "product"]
+)
+def test_where_a_constraint_touches_a_bound_is_no_minimum(fun, values):
+    circle = {"type": "eq", "fun": lambda x: x @ x - 1}
+    starts = [[-1, 0], [1, 0], [0, 1], [0, -1]]
+
+    result = parglob.find_minima(
+        fun, [(-1, 1)] * 2, constraints=circle, x0=starts, max_evals=2500, seed=1
+    )
+
+    assert [minimum.fun for minimum in result.minima] == pytest.approx(values)
+
+
+@pytest.mark.parametrize("fun", [lambda x: x[0], lambda x: -x @ x], ids=["line", "dome"])
+def test_an_endless_descent_is_no_minimum(fun):
+    result = parglob.minimize(fun, x0=[0.5], method="local")
+
+    assert (result.success, result.minima) == (False, [])
+    assert "unbounded" in result.message

@@ -13,6 +13,8 @@ from parglob.search.linkage import critical_distance
 from parglob.search.rounds import Rounds, Script
 from parglob.search.stopping import Evidence
 
+_LARGE = 20_000
+
 
 class Mlsl(Rounds):
     """Options: ``samples`` in the first round, the ``keep`` share, and ``sigma`` for the radius."""
@@ -33,6 +35,11 @@ class Mlsl(Rounds):
     @property
     def radius(self) -> float:
         return critical_distance(len(self.sample), self.search.size, self.sigma)
+
+    def round_size(self) -> int:
+        # However small a round is, it costs a pass over the sample, which is felt in a large one.
+        least = self.drawn // 10 if self.drawn > _LARGE else 0
+        return max(super().round_size(), min(least, int(0.98 * self.search.budget.free)))
 
     def count_trials(self) -> int:
         return min(int(np.ceil(self.keep * self.drawn)), int(np.isfinite(self.sample.values).sum()))
