@@ -17,6 +17,7 @@ from parglob.scenarios.requests import LIMIT, Outcome
 from parglob.scenarios.work import ScenarioWork
 from two_stage_cases import Case, random_case
 
+SIEVE = {"method": "decomposition"}
 TREE = {"method": "decomposition", "options": {"sieve": False}}
 
 
@@ -52,9 +53,7 @@ def hard(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    "keywords", [{}, TREE, {"method": "extensive"}], ids=["sieve", "tree", "whole"]
-)
+@pytest.mark.parametrize("keywords", [{}, SIEVE, TREE], ids=["auto", "sieve", "tree"])
 def test_every_backend_gives_the_same_answer_within_the_gap(case, path, workers, keywords):
     result = parglob.solve(path, workers=workers, **keywords)
 
@@ -118,7 +117,7 @@ def stop_after(count):
     return lambda so_far: so_far.nfev >= count
 
 
-@pytest.mark.parametrize("keywords", [{}, TREE], ids=["sieve", "tree"])
+@pytest.mark.parametrize("keywords", [SIEVE, TREE], ids=["sieve", "tree"])
 def test_resuming_repeats_no_solve(case, path, tmp_path, calls, keywords):
     keywords = keywords | {"output": tmp_path / "out"}
     first = parglob.solve(path, callback=stop_after(12), **keywords)
