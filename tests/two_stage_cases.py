@@ -34,7 +34,9 @@ class Case:
         upper = spread(self.upper)
         lower = np.zeros_like(upper)
         if x is not None:
-            lower[:n] = upper[:n] = x
+            # A continuous optimum may sit on a jump, on whose far side solvers' tolerances end.
+            leeway = 1e-5 * ~self.integer[:n]
+            lower[:n], upper[:n] = x - leeway, x + leeway
         rows = np.hstack([np.vstack(matrix[:, :, :n]), block_diag(*matrix[:, :, n:])])
         found = milp(
             np.concatenate([weighted[:, :n].sum(axis=0), weighted[:, n:].ravel()]),
