@@ -16,6 +16,9 @@ from parglob.search.tasks import Descend, Descended, SearchWork
 
 #: If this many evaluations fail before any succeeds, the model is taken to be broken.
 _HOPELESS = 128
+_LONGEST_HUNT = 2000
+#: Likewise for errors in calls of ``jac``.
+_HOPELESS_JAC = 16
 
 
 class _Queued(NamedTuple):
@@ -34,9 +37,12 @@ class Campaign:
         method: SearchMethod,
         work: SearchWork,
         wants_to_stop: Callable[[], bool],
+        has_budget: bool = False,
     ) -> None:
+        """``has_budget`` says that the cap on evaluations is the user's own."""
+        self._has_budget = has_budget
         self.state = state
-        #: What halted the run: "target", "callback", "error" or "hopeless".
+        #: What halted the run: "target", "callback", "error", "hopeless" or "broken_jac".
         self.halt: str | None = None
         self._method = method
         self._rules = work.rules
@@ -48,6 +54,8 @@ class Campaign:
         space = state.problem.space
         starts = state.problem.starts if space.size else space.to_user(space.lower[None])
         self._queued.extend(map(_Queued, space.to_scaled(starts)))
+        # Of several starts, the budget may not reach a search from each. All are at least seen.
+        self._unseen = space.to_scaled(starts) if len(starts) > 1 else None
         method.begin(state)
 
     @property
@@ -83,7 +91,12 @@ class Campaign:
 
     def _next_task(self) -> Any | None:
         state = self.state
-        if self._queued:
+        task: Any
+        original: Any
+        if self._unseen is not None:
+            task, original, continues = state.evaluate(self._unseen), None, False
+            self._unseen = None
+        elif self._queued:
             start, original, continues = self._queued[0]
             step = 0.05 if original is None else original.step
             task = state.descend(start, step, self._thorough)
@@ -113,12 +126,23 @@ class Campaign:
         state.note_progress()
         return original
 
+    @property
+    def _most_failures(self) -> int:
+        """A model that only returns NaN or infinity may be sound, but defined in a small region."""
+        if self._has_budget and not any(each.first.is_error for each in self.state.tally.failures):
+            return max(_HOPELESS, min(self.state.budget.limit // 4, _LONGEST_HUNT))
+        return _HOPELESS
+
     def _reason_to_halt(self, result: Any) -> str | None:
         tally, rules = self.state.tally, self._rules
         if rules.stop_on_error and any(each.first.is_error for each in result.tally.failures):
             return "error"
         if tally.best is None:
-            return "hopeless" if tally.nfailed >= _HOPELESS else None
+            return "hopeless" if tally.nfailed >= self._most_failures else None
+        if tally.failures and tally.njev >= _HOPELESS_JAC:
+            errors = (each for each in tally.failures if each.first.in_jac and each.first.is_error)
+            if sum(each.times for each in errors) == tally.njev:
+                return "broken_jac"
         if self._wants_to_stop():
             return "callback"
         return "target" if tally.best.rank <= (0.0, rules.target) else None

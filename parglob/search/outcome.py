@@ -132,14 +132,19 @@ def figures(state: SearchState) -> dict[str, float | int]:
     return shown | ({"failed": state.tally.nfailed} if state.tally.failures else {})
 
 
-def evaluation_error(state: SearchState, on_first_error: bool) -> EvaluationError:
+def evaluation_error(state: SearchState, stop: str) -> EvaluationError:
     """Return the error that shows the user's own traceback."""
-    if on_first_error:
+    if stop == "error":
         example = next(each for each in state.tally.failures if each.first.is_error)
         opening = "An evaluation failed, and on_error is 'raise'."
+    elif stop == "broken_jac":
+        example = next(each for each in _commonest_first(state) if each.first.in_jac)
+        opening = f"All {state.tally.njev} calls of jac failed. Mend it, or leave it out."
     else:
         example = _commonest_first(state)[0]
         opening = f"All {state.tally.nfailed} evaluations failed, so the run was stopped."
+        if not example.first.is_error:
+            opening += " If the model works in a small region only, give x0 or narrow the bounds."
     names = state.problem.space.names
     point = ", ".join(f"{n} = {x!r}" for n, x in zip(names, example.x.tolist(), strict=True))
     text = f"{opening}\nAt {point}: {example.first.cause}\n{example.first.detail}"

@@ -46,7 +46,9 @@ class _Attempt:
         )
         resuming.inherit(self._state, terms)
         ask = outcome.ask_callback(callback, self.so_far) if callback else lambda: False
-        self._campaign = Campaign(self._state, plan.method, self._work, ask)
+        self._campaign = Campaign(
+            self._state, plan.method, self._work, ask, has_budget=bool(plan.settings.max_evals)
+        )
 
     def carry_out(self) -> Result:
         run, campaign = self._run, self._campaign
@@ -59,8 +61,8 @@ class _Attempt:
         )
         stop = self._reason_for_stopping()
         nothing_worked = self._state.best is None and self._state.tally.failures
-        if stop == "error" or (nothing_worked and stop != "interrupted"):
-            raise outcome.evaluation_error(self._state, on_first_error=stop == "error")
+        if stop in ("error", "broken_jac") or (nothing_worked and stop != "interrupted"):
+            raise outcome.evaluation_error(self._state, stop)
         result = outcome.build_result(self._plan, self._state, stop, self._terms.seed)
         if self._state.best is not None:
             result = problem.annotate(result)

@@ -285,7 +285,7 @@ def test_a_function_that_never_works_stops_the_run_early(function, complaint, tm
     with pytest.raises(parglob.EvaluationError, match=complaint) as caught:
         parglob.minimize(function, CAMEL_BOUNDS, max_evals=10**6)
 
-    assert len(function.points()) < 400
+    assert len(function.points()) < (2400 if "nan" in complaint else 400)
     assert "parglob/problem" not in str(caught.value)
 
 

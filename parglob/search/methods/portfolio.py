@@ -103,6 +103,8 @@ class Portfolio(Seeker):
 
     def _hop(self) -> Strand[None]:
         """Slide from points beside the best, at distances of every scale."""
+        if self.search.best is None:
+            return
         each = math.ceil(self._slides_a_turn / self._abreast)
         yield from together(self._hops(each) for _ in range(self._abreast))
 
@@ -164,8 +166,7 @@ class Portfolio(Seeker):
     def _hops(self, count: int) -> Strand[None]:
         search, rng, ends = self.search, self.search.rng, self.ends
         for _ in range(count):
-            if search.best is None:
-                return
+            assert search.best is not None
             if len(ends) > 1 and rng.random() < _LEAPS:
                 # What led from one minimum to a better one may well do so again.
                 lower = int(rng.integers(len(ends) - 1)) if rng.random() < 0.5 else 0
