@@ -6,7 +6,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: run test test-cluster lint lint-deploy bench bench-quick clean
+.PHONY: run test test-lowest test-cluster lint lint-deploy bench bench-quick clean
 
 run: $(VENV)/.core
 	$(BIN)/parglob examples/camel.yaml --fresh
@@ -14,6 +14,15 @@ run: $(VENV)/.core
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/mpi
 	$(BIN)/python tests/mpi/launch.py
+
+# The same tests, on the lowest versions that pyproject.toml allows.
+test-lowest: $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(VENV)/lowest/bin/python \
+		--resolution lowest-direct --editable '.[all,dev,mpich]'
+	touch $(VENV)/lowest/.dev
+	$(MAKE) test VENV=$(VENV)/lowest
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

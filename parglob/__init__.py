@@ -10,16 +10,16 @@ if TYPE_CHECKING:
     from parglob.derivatives.api import gradient, hessian, jacobian
     from parglob.derivatives.result import Derivative
     from parglob.fitting.api import least_squares
-    from parglob.loading import load
     from parglob.pool import Pool
     from parglob.problem.command import Command
     from parglob.result import Minimum, Result
+    from parglob.runs.loading import load
+    from parglob.runs.submitting import Submitted, submit
     from parglob.scenarios.api import solve
     from parglob.scenarios.solution import Solution
     from parglob.scenarios.two_stage import TwoStage
     from parglob.scipy_bridge import scipy_method
     from parglob.search.api import find_minima, minimize
-    from parglob.submitting import Submitted, submit
 
 __version__ = "0.1.0"
 
@@ -58,18 +58,18 @@ _HOMES = {
     "Pool": "parglob.pool",
     "Result": "parglob.result",
     "Solution": "parglob.scenarios.solution",
-    "Submitted": "parglob.submitting",
+    "Submitted": "parglob.runs.submitting",
     "TwoStage": "parglob.scenarios.two_stage",
     "find_minima": "parglob.search.api",
     "gradient": "parglob.derivatives.api",
     "hessian": "parglob.derivatives.api",
     "jacobian": "parglob.derivatives.api",
-    "load": "parglob.loading",
+    "load": "parglob.runs.loading",
     "least_squares": "parglob.fitting.api",
     "minimize": "parglob.search.api",
     "scipy_method": "parglob.scipy_bridge",
     "solve": "parglob.scenarios.api",
-    "submit": "parglob.submitting",
+    "submit": "parglob.runs.submitting",
 }
 
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
-from parglob.status import Status
+from parglob.runs.status import Status
 
 Show = Callable[[Status], None]
 

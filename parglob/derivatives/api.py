@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from parglob import checks
 from parglob.derivatives.question import DEFAULTS, pose
 from parglob.derivatives.run import run_here, run_on
-from parglob.running import collectively
+from parglob.runs.running import collectively
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -9,7 +9,7 @@ from parglob.derivatives.sampler import Sampler
 from parglob.derivatives.schemes import differentiate
 from parglob.derivatives.waves import MOST_TASKS, Waves
 from parglob.errors import EvaluationError, InputError, Interrupted
-from parglob.running import Run
+from parglob.runs.running import Run
 from parglob_scheduler import Diverged, Schedule
 from parglob_workers import Pool
 

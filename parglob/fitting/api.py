@@ -13,7 +13,7 @@ from parglob.fitting.problem import Fit
 from parglob.fitting.sweep import run_sweep
 from parglob.problem.problem import Problem
 from parglob.result import Result
-from parglob.running import collectively
+from parglob.runs.running import collectively
 from parglob.search.api import shares_keywords
 from parglob.search.plan import PROBLEM_KEYWORDS, Plan, make_plan
 from parglob.search.run import run_search

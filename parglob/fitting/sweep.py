@@ -12,7 +12,7 @@ from typing import Any
 from parglob.fitting.outliers import OUTLIER_FIGURES
 from parglob.fitting.problem import Fit
 from parglob.result import Result
-from parglob.running import Run
+from parglob.runs.running import Run
 from parglob.search.plan import Plan
 from parglob.search.run import run_search
 from parglob_workers import Pool

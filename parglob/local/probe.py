@@ -67,7 +67,7 @@ class Probe:
         self.plain = VALUE | (CONSTRAINTS if problem.conditions else 0)
         self._allowance = allowance
         self._sign = problem.sign
-        is_fit = getattr(problem, "has_residuals", False)
+        is_fit = problem.has_residuals
         self._gradient_needs_value = problem.jac is True or is_fit
         # A fit that meets its target is first taken to its end, where its errors are measured.
         self._target = -math.inf if is_fit else rules.target

@@ -48,7 +48,7 @@ def choose_solver(local: Any, problem: Problem) -> Solver:
         return Choice.of([choose_solver(each, problem) for each in local])
     if callable(local):
         return UserSolver(local)
-    solvers = SOLVERS | getattr(problem, "solvers", dict)()
+    solvers = SOLVERS | problem.solvers()
     if isinstance(local, str) and local in _OF_FITS and local not in solvers:
         raise InputError(f"{local} works on residuals. Use it with least_squares.", "local")
     name = checks.choice(local, solvers, "local")

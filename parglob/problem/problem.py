@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -110,6 +110,9 @@ class Problem:
 
     # A ready-made problem with structure to exploit is a subclass that overrides these.
 
+    #: Whether ``fun`` returns the residuals of a fit.
+    has_residuals: ClassVar[bool] = False
+
     def defaults(self, goal: str) -> dict[str, Any]:
         """Return keywords, such as ``method``, to use where the caller has left the choice."""
         return {}
@@ -121,6 +124,10 @@ class Problem:
     def moves(self) -> Callable[[Floats, np.random.Generator], Floats] | None:
         """Return the ``move(x, rng)`` with which basin hopping should leave a minimum, if any."""
         return None
+
+    def solvers(self) -> "dict[str, Solver]":
+        """Return further choices of ``local``, by name."""
+        return {}
 
     def evaluator(self) -> Callable[[Any], Any]:
         """Return what answers the requests of a search, on a worker."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from parglob import checks
 from parglob.errors import InputError
-from parglob.running import collectively
+from parglob.runs.running import collectively
 from parglob.scenarios import blocks
 from parglob.scenarios.model import Model
 from parglob.scenarios.program import Program

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parglob.errors import EvaluationError, InputError, Interrupted
-from parglob.running import Run
+from parglob.runs.running import Run
 from parglob.scenarios.ledger import Ledger, Verdict, relative_gap
 from parglob.scenarios.program import Program
 from parglob.scenarios.requests import RAISED

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from parglob.problem.problem import Problem
 from parglob.result import Result
-from parglob.running import collectively
+from parglob.runs.running import collectively
 from parglob.search.plan import PROBLEM_KEYWORDS, SETTING_KEYWORDS, Goal, Plan, make_plan
 from parglob.search.run import run_search
 from parglob.settings import SearchSettings
@@ -28,11 +28,13 @@ _KEYWORDS_DOC = """
         One start or several, searched from before any others.
     maximize : bool
         Look for maxima. Values and ``target`` keep their own sign.
+    features : callable
+        ``features(x)`` returns a vector. Minima of equal value and features are listed once.
     method : str or object
         The global method. ``"local"`` only descends from ``x0``.
     local : str or callable
         The local solver: a name, or a function that SciPy would accept as a custom method.
-    sampler : {"sobol", "halton", "lhs", "random"}
+    sampler : {"sobol", "halton", "lhs", "random", "normals"}
     options : mapping
         The method's own options; ``tolerance``, the scaled distance within which minima are one;
         and ``feasibility``, the breach of a constraint that is let pass.

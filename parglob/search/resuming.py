@@ -20,10 +20,10 @@ from parglob.problem.evaluation import Failure
 from parglob.problem.fingerprint import fingerprint, fingerprint_each
 from parglob.problem.problem import Problem
 from parglob.result import Result
-from parglob.running import Run
+from parglob.runs.running import Run
+from parglob.runs.storage import result_from_note
 from parglob.search.plan import PROBLEM_KEYWORDS, SETTING_KEYWORDS, Plan
 from parglob.search.state import Milestone, SearchState
-from parglob.storage import result_from_note
 
 _WINDOW_A_WORKER = 8
 #: The keywords that do not start a run over. Any other does, so a new one is safe by default.

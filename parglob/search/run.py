@@ -2,7 +2,7 @@
 
 from parglob.errors import Interrupted
 from parglob.result import Result
-from parglob.running import Run
+from parglob.runs.running import Run
 from parglob.search import outcome, resuming
 from parglob.search.budget import Budget
 from parglob.search.campaign import Campaign
@@ -54,7 +54,7 @@ class _Attempt:
         run, campaign = self._run, self._campaign
         schedule = Schedule(self._terms.window, self._plan.settings.ordered)
         problem = self._plan.problem
-        functions = [problem.fun, *(condition.fun for condition in problem.conditions)]
+        functions = [f for each in (problem, *problem.conditions) for f in (each.fun, each.jac)]
         isolate = any(getattr(function, "needs_isolation", False) for function in functions)
         run.coordinate(
             campaign, self._work, schedule, watched=self, preload=PRELOAD, isolate=isolate

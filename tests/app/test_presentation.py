@@ -11,7 +11,7 @@ from parglob import Minimum, ParglobError, Result
 from parglob.app.progress import open_display
 from parglob.app.results import write_results
 from parglob.app.summary import summarise_search
-from parglob.status import Status
+from parglob.runs.status import Status
 
 POINT = np.array([1 / 3, -2e-300, 0.1 + 0.2])
 RESULT = Result(

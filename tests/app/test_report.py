@@ -12,9 +12,9 @@ from ruamel.yaml import YAML
 
 import parglob
 from landscapes import CAMEL_BOUNDS, camel
-from parglob.activity import Activity
 from parglob.app.report.page import render
-from parglob.loading import open_run
+from parglob.runs.activity import Activity
+from parglob.runs.loading import open_run
 from parglob_scheduler.usage import Timeline
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

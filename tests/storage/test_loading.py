@@ -12,10 +12,10 @@ import pytest
 import scipy.sparse
 
 import parglob
-from parglob import storage
 from parglob.app.cli import main
-from parglob.folder import move_aside
 from parglob.result import Minimum, Result, to_plain
+from parglob.runs import storage
+from parglob.runs.folder import move_aside
 from parglob_scheduler.records import pack, unpack
 
 FORMAT_1 = Path(__file__).parent / "format_1"

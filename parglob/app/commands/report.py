@@ -13,7 +13,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 def _execute(options: Namespace, context: Context) -> Exit:
     from parglob.app.report.page import write_report
-    from parglob.loading import open_run
+    from parglob.runs.loading import open_run
 
     stored = open_run(options.folder)
     if stored.result is None:

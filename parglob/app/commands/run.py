@@ -42,7 +42,7 @@ def _execute(options: Namespace, context: Context) -> Exit:
 
 
 def _start_afresh(job: "Job", started_in: Path) -> None:
-    from parglob.folder import move_aside
+    from parglob.runs.folder import move_aside
 
     for folder in (job.workdir, started_in):
         if folder.is_relative_to(job.output):

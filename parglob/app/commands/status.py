@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from parglob.app.commands.command import Command, Context, Exit
 
 if TYPE_CHECKING:
-    from parglob.loading import StoredRun
+    from parglob.runs.loading import StoredRun
 
 _MOST_MINIMA = 5
 _MOST_VARIABLES = 6
@@ -23,7 +23,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 def _execute(options: Namespace, context: Context) -> Exit:
     from parglob.app.results import as_json
-    from parglob.loading import load, open_run
+    from parglob.runs.loading import load, open_run
 
     if options.json:
         print(as_json(load(options.folder)), end="", file=context.stdout, flush=True)
@@ -37,8 +37,8 @@ def _execute(options: Namespace, context: Context) -> Exit:
 
 
 def _state(stored: "StoredRun") -> str:
-    from parglob.claims import all_failed
-    from parglob.folder import occupant
+    from parglob.runs.claims import all_failed
+    from parglob.runs.folder import occupant
 
     if holder := occupant(stored.folder):
         return f"running ({holder})"
@@ -51,7 +51,7 @@ def _state(stored: "StoredRun") -> str:
 
 
 def _last_written(folder: Path) -> str:
-    from parglob.folder import JOURNAL
+    from parglob.runs.folder import JOURNAL
 
     return time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime((folder / JOURNAL).stat().st_mtime))
 

@@ -1,6 +1,6 @@
 """Say which setting to change when workers stood idle."""
 
-from parglob.activity import Activity
+from parglob.runs.activity import Activity
 
 _BUSY_ENOUGH = 0.8
 

@@ -8,7 +8,7 @@ from typing import Any
 from parglob.app.progress import describe
 from parglob.app.report import tables
 from parglob.result import Result
-from parglob.status import Status
+from parglob.runs.status import Status
 
 _MOST_MINIMA = 10
 

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from parglob import __version__
-from parglob.activity import Activity
 from parglob.app.report import svg, tables
 from parglob.app.report.advice import advise
 from parglob.app.report.panels import charts_of, timeline
 from parglob.app.results import write_atomically
 from parglob.result import Result
+from parglob.runs.activity import Activity
 
 NAME = "report.html"
 _MOST_MINIMA = 50

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from parglob.activity import Activity
 from parglob.app.report.chart import (
     BLUE,
     GREY,
@@ -20,6 +19,7 @@ from parglob.app.report.chart import (
 from parglob.app.report.structures import structure_chart
 from parglob.arrays import Floats
 from parglob.result import Result
+from parglob.runs.activity import Activity
 
 _MOST_DOTS, _MOST_LINES, _MOST_AXES = 2000, 100, 12
 

@@ -44,7 +44,7 @@ class DerivativePlan:
 
     def run(self) -> "Derivative":
         from parglob.derivatives.run import run_on
-        from parglob.running import collectively
+        from parglob.runs.running import collectively
 
         question = self.question
         return collectively(question.settings.workers, lambda pool: run_on(question, pool))

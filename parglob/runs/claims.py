@@ -5,7 +5,7 @@ import math
 import os
 from typing import Any
 
-from parglob.storage import result_from_note
+from parglob.runs.storage import result_from_note
 from parglob_scheduler import Journal
 
 #: Set to 1, it vouches that code and data which look different still give the same values.

@@ -9,8 +9,8 @@ from typing import Any
 
 from parglob import checks
 from parglob.errors import InputError, Interrupted, ParglobError
-from parglob.running import Watched, observer
-from parglob.status import Status
+from parglob.runs.running import Watched, observer
+from parglob.runs.status import Status
 from parglob_workers import StopSwitch
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parglob import folder
-from parglob.activity import Activity
 from parglob.errors import InputError
 from parglob.problem.evaluation import VALUE, Failure, Reading
 from parglob.result import Result
-from parglob.storage import result_from_note
+from parglob.runs import folder
+from parglob.runs.activity import Activity
+from parglob.runs.storage import result_from_note
 from parglob_scheduler.journal import read_snapshot
 from parglob_workers import Crash
 

@@ -10,13 +10,13 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from parglob import claims, folder
-from parglob.activity import Recorder
 from parglob.errors import InputError
 from parglob.result import Result
+from parglob.runs import claims, folder
+from parglob.runs.activity import Recorder
+from parglob.runs.status import Status
+from parglob.runs.storage import result_from_note, result_to_note
 from parglob.settings import RunSettings
-from parglob.status import Status
-from parglob.storage import result_from_note, result_to_note
 from parglob_scheduler import BatchHandler, Journal, Method, Schedule, Usage, Work, coordinate
 from parglob_workers import Pool, Program, StopSwitch
 from parglob_workers.stopping import STOP_SIGNALS
