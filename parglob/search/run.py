@@ -54,7 +54,11 @@ class _Attempt:
         run, campaign = self._run, self._campaign
         schedule = Schedule(self._terms.window, self._plan.settings.ordered)
         problem = self._plan.problem
-        functions = [f for each in (problem, *problem.conditions) for f in (each.fun, each.jac)]
+        functions = [
+            problem.fun,
+            problem.jac,
+            *(f for c in problem.conditions for f in (c.fun, c.jac)),
+        ]
         isolate = any(getattr(function, "needs_isolation", False) for function in functions)
         run.coordinate(
             campaign, self._work, schedule, watched=self, preload=PRELOAD, isolate=isolate
