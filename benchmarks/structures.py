@@ -135,10 +135,10 @@ def scipy(quick):
             row(n, seed, f"{energy:.4f}", theirs, ours, theirs / ours)
 
 
-def searches_a_hit(problem, target, seeds, **keywords):
-    """Return the local searches of all runs, over the number that reach the target."""
+def searches_a_hit(problem, best, seeds, **keywords):
+    """Return the local searches of all runs, over the number that reach ``best``."""
     runs = [parglob.minimize(problem, seed=seed, **keywords) for seed in range(1, seeds + 1)]
-    hits = sum(problem.sign * (run.fun - target) <= 0 for run in runs)
+    hits = sum(problem.sign * (run.fun - best) <= 0 for run in runs)
     return sum(run.nlocal for run in runs) / hits if hits else np.inf, f"{hits} of {seeds}"
 
 
@@ -147,8 +147,8 @@ def features(quick):
     if not has_data("tables"):
         return
     best, spheres = energies(), radii("spheres_in_cube")
-    cases = {f"LJ{n}": (problems.lennard_jones(n), best[n] + ROUNDING) for n in (45, 55, 69, 76)}
-    cases |= {f"S{n}": (problems.packing(n, "cube"), spheres[n] - 1e-7) for n in (19, 24, 26, 31)}
+    cases = {f"LJ{n}": (problems.lennard_jones(n), best[n] + ROUNDING) for n in (45, 55, 69)}
+    cases |= {f"S{n}": (problems.packing(n, "cube"), spheres[n] - 1e-7) for n in (19, 24, 31)}
     options, seeds = {"starts": 10 if quick else 100}, 1 if quick else 2
     heading("case", "multistart", "hits", "features", "hits", "saved", "first hit: saved")
     for name in ["LJ45"] if quick else chosen(cases):
