@@ -68,7 +68,8 @@ class Funnels:
         self.breadth = 1 if self._delegates else _HOPS_AT_ONCE
         self._radius = options.step or _FIRST_RADIUS
         self._starts: deque[Floats] = deque()
-        self._owners: dict[int, Walker] = {}
+        #: By the id of each task: its walker, and where that stood.
+        self._owners: dict[int, tuple[Walker, Spot | None]] = {}
         self._counts = Counts(last_improved=self.pace.funnels // 4)
         self._best_counted = search.best
         self._best_walked: Spot | None = None
@@ -96,12 +97,12 @@ class Funnels:
             return None
         task = self._stretch(walker, searches) if self._delegates else self._hop(walker)
         if task is not None:
-            self._owners[id(task)] = walker
+            self._owners[id(task)] = (walker, walker.spot)
             walker.under_way += 1
         return task
 
     def absorb(self, task: Descend | Hops, result: Descended | Hopped) -> Walker:
-        walker = self._owners.pop(id(task))
+        walker, home = self._owners.pop(id(task))
         walker.under_way -= 1
         self._best_walked = better(self._best_walked, result.tally.best)
         if isinstance(result, Hopped):
@@ -111,9 +112,9 @@ class Funnels:
         else:
             walker.searches += 1
             improved = not result.end.failed and _is_lower(result.end, walker.spot)
-            walker.failures = 0 if improved else walker.failures + 1
-            if walker.spot is not None and not improved:
-                self._adapt_radius(np.abs(result.end.point - walker.spot.point).max())
+            walker.failures = 0 if improved else walker.failures + (home is walker.spot)
+            if home is not None and not improved:
+                self._adapt_radius(np.abs(result.end.point - home.point).max())
         if improved:
             walker.spot = result.end
         return walker
