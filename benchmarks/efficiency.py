@@ -7,6 +7,8 @@ import numpy as np
 
 import parglob
 from harness import heading, main, row, seconds
+from parglob_scheduler import BatchHandler, Schedule, coordinate
+from parglob_workers import Program, StopSwitch
 from sleeping import Sleeper, dask_client, on_warm_pool, real_sleep, under_mpi
 
 BOX = [(-1, 2)] * 2
@@ -17,32 +19,41 @@ def _cases(size, quick):
     """Return task lengths, each with a count of tasks that keeps the workers busy for a while."""
     if quick:
         return [(0.01, 10 * size)]
-    rounds = {0.001: 500, 0.01: 100, 0.1: 20}
+    rounds = {0.001: 1000, 0.01: 200, 0.1: 20}
     return [
         (length, size * count) for length, count in rounds.items() if size <= 8 or length > 1e-3
     ]
 
 
-class Scan:
-    """A method whose tasks are single evaluations, the same as the peers are given."""
+class Naps:
+    """A method and its work, whose tasks only sleep, as the peers' do."""
 
-    def begin(self, search):
-        self._search = search
+    halted = farmable = False
+
+    def __init__(self, length=None, count=0):
+        self._lengths = iter([length] * count)
 
     def propose(self):
-        return self._search.evaluate(self._search.rng.random(2))
+        return next(self._lengths, None)
 
     def absorb(self, task, result):
         pass
 
+    def start(self, task):
+        yield [task]
 
-def single_evaluations(pool, size, cases):
+    def answer(self, request):
+        time.sleep(request)
+
+
+def sleeping_tasks(pool, size, cases):
     def run(length, count):
-        # Batches are made of tasks within the window, so short tasks want a wide one.
-        options = {"method": Scan(), "max_evals": count, "window": 64 * size}
-        parglob.minimize(Sleeper(length), BOX, workers=pool, seed=1, **options)
+        stop = StopSwitch()
+        with pool.running(Program(BatchHandler(Naps())), stop) as backend:
+            # Batches are made of tasks within the window, so short tasks want a wide one.
+            coordinate(Naps(length, count), Naps(), backend, Schedule(128 * size), stop)
 
-    return [seconds(lambda case=case: run(*case), REPEATS) for case in cases]
+    return pool.lead(lambda: [seconds(lambda case=case: run(*case), REPEATS) for case in cases])
 
 
 def default_multistart(pool, size, cases):
@@ -56,7 +67,7 @@ def default_multistart(pool, size, cases):
 
 
 def both(pool, size, cases):
-    return single_evaluations(pool, size, cases), default_multistart(pool, size, cases)
+    return sleeping_tasks(pool, size, cases), default_multistart(pool, size, cases)
 
 
 def mpi4py_futures(cases):

@@ -6,16 +6,28 @@ import time
 import numpy as np
 
 import parglob
-from efficiency import BOX, Scan
 from harness import heading, main, row
 from sleeping import Sleeper, on_warm_pool
+
+
+class Scan:
+    """A method whose tasks are single evaluations."""
+
+    def begin(self, search):
+        self._search = search
+
+    def propose(self):
+        return self._search.evaluate(self._search.rng.random(2))
+
+    def absorb(self, task, result):
+        pass
 
 
 def coordinator_seconds(pool, size, count):
     """Return the coordinator's CPU time for a task that travels alone, out and back."""
     started = time.process_time()
     options = {"method": Scan(), "max_evals": count, "window": 4 * size}
-    parglob.minimize(Sleeper(0.03), BOX, workers=pool, seed=1, **options)
+    parglob.minimize(Sleeper(0.03), [(-1, 2)] * 2, workers=pool, seed=1, **options)
     return (time.process_time() - started) / count
 
 

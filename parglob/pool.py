@@ -16,7 +16,7 @@ class Pool(parglob_workers.Pool):
         from parglob.search.run import PRELOAD
 
         try:
-            self.lead(lambda: self.warm_up(PRELOAD))
+            self.lead(lambda: self.warm_up((*PRELOAD, "parglob.derivatives.evaluation")))
         except BaseException:
             self.close()
             raise

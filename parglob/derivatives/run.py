@@ -17,8 +17,8 @@ from parglob_workers import Pool
 _STORED_BLOCKS = 64
 #: Room for batches of short evaluations, and for a cluster that is still growing.
 _WINDOW_A_WORKER, _LEAST_WINDOW = 64, 512
-#: Enough that the workers finish within 1% of each other.
-_TASKS_A_WORKER = 128
+#: Enough that the workers finish close together, and few enough to cost little beside the points.
+_TASKS_A_WORKER, _LEAST_TASKS = 16, 1024
 _FAILED_RUNS = "failed runs"
 
 
@@ -62,7 +62,9 @@ def _evaluation(question: Question) -> Evaluation:
 
 def _parts(question: Question, run: Run) -> int:
     if not question.vectorized:
-        return MOST_TASKS if run.journal else _TASKS_A_WORKER * max(run.count_workers(), 1)
+        return (
+            MOST_TASKS if run.journal else max(_TASKS_A_WORKER * run.count_workers(), _LEAST_TASKS)
+        )
     return _STORED_BLOCKS if run.journal else max(run.count_workers(), 1)
 
 

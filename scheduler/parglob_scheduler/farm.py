@@ -4,7 +4,7 @@ import heapq
 import logging
 import time
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 from parglob_scheduler.batch import Batch, Finished, Report
@@ -83,11 +83,7 @@ class Farm:
             if not self._send_batch(place, worker, idle=len(idle) - served):
                 return
         if self._backend.prefetches and self._pacing.request_seconds is not None:
-            for sent in [sent for sent in self._sent.values() if self._held[sent.worker] == 1]:
-                worthwhile = self._pacing.worth_prefetching(sent.seconds, len(workers))
-                present = sent.worker in workers[sent.place : sent.place + 1]
-                if worthwhile and present and not self._send_batch(sent.place, sent.worker, idle=0):
-                    return
+            self._prefetch(workers)
 
     def collect(self, timeout: float) -> None:
         for reply in self._backend.receive(timeout):
@@ -118,6 +114,15 @@ class Farm:
     def close(self) -> None:
         for opened in self._open.values():
             opened.stop_stepping()
+
+    def _prefetch(self, workers: Sequence[Hashable]) -> None:
+        for sent in [sent for sent in self._sent.values() if self._held[sent.worker] == 1]:
+            # The last round goes to whoever is free first, or some would get two of it.
+            if len(self._requests) + len(self._waiting) < len(workers):
+                return
+            present = sent.worker in workers[sent.place : sent.place + 1]
+            if present and self._pacing.worth_prefetching(sent.seconds, len(workers)):
+                self._send_batch(sent.place, sent.worker, idle=0)
 
     def _send_batch(self, place: int, worker: Hashable, idle: int) -> bool:
         """Send the worker its share of the work, and tell whether there was any."""

@@ -80,7 +80,7 @@ class Pacing:
         Batches shrink with the backlog so that workers finish together, but not to where messages
         would cost more than the imbalance.
         """
-        shortest = _LATENCIES_A_LAST_BATCH * self._latency
+        shortest = max(_LATENCIES_A_LAST_BATCH * self._latency, _COORDINATOR_SECONDS * workers)
         fair_share = max(backlog / (2 * workers), min(shortest, backlog / (idle or workers)))
         return min(self._usual_batch(workers), fair_share)
 
@@ -88,4 +88,4 @@ class Pacing:
         return seconds_held < _LONGEST_PREFETCH * self._usual_batch(workers)
 
     def _usual_batch(self, workers: int) -> float:
-        return max(_LATENCIES_A_BATCH * self._latency, 2 * _COORDINATOR_SECONDS * workers)
+        return max(_LATENCIES_A_BATCH * self._latency, 4 * _COORDINATOR_SECONDS * workers)
