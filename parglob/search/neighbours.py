@@ -28,7 +28,7 @@ class GrowingIndex:
         self._columns[:, self._count] = point
         self._count += 1
         # This balances the cost of rebuilding against that of scanning the loose points.
-        if self._count - self._in_tree > max(_LEAST_LOOSE, 12 * self._count**0.5):
+        if self._count - self._in_tree > max(_LEAST_LOOSE, 5 * self._count**0.5):
             from scipy.spatial import KDTree
 
             self._tree = KDTree(self.points, balanced_tree=False, compact_nodes=False)

@@ -142,6 +142,8 @@ class _Relay:
         self.child = Child()
         self._link = link
         self._program = b""
+        # Rank 0 answers many ranks more slowly, and their polling may take its core.
+        self._shortest_nap = min(max(5e-5 * link.size, 1e-4), 0.003)
 
     def serve(self) -> tuple[Any, BaseException | None]:
         """Pass messages between rank 0 and the child until the outcome comes, and return that."""
@@ -177,12 +179,14 @@ class _Relay:
 
     def _wait(self, quiet_since: float) -> list[bytes]:
         if not self.child.tickets:
-            nap(quiet_since, _LONGEST_NAP)
+            nap(quiet_since, _LONGEST_NAP, self._shortest_nap)
             return []
         if len(self.child.tickets) > 1:  # The child has its next batch, so no message is urgent.
             return wait_for_replies([self.child], _LONGEST_NAP)
         quiet = time.monotonic() - quiet_since
-        return wait_for_replies([self.child], min(max(quiet, 0.002), _LONGEST_NAP))
+        return wait_for_replies(
+            [self.child], min(max(quiet, 0.002, 4 * self._shortest_nap), _LONGEST_NAP)
+        )
 
 
 def _shareable(error: BaseException) -> BaseException:

@@ -44,9 +44,9 @@ def load_mpi() -> Any:
     return MPI
 
 
-def nap(idle_since: float, longest: float) -> None:
+def nap(idle_since: float, longest: float, shortest: float = 1e-4) -> None:
     """Sleep for a small part of the time spent waiting: quick when busy, cheap when idle."""
-    time.sleep(min(max((time.monotonic() - idle_since) / 8, 1e-4), longest))
+    time.sleep(min(max((time.monotonic() - idle_since) / 8, shortest), longest))
 
 
 class Link:
