@@ -27,6 +27,10 @@ def bulk(answer: Any) -> int:
     return getattr(answer, "nbytes", 0)
 
 
+def is_solitary(task: Any) -> bool:
+    return getattr(task, "solitary", False)
+
+
 class Work(Protocol):
     """Sent to each worker once. It may cache, but no answer may depend on earlier requests."""
 

@@ -2,14 +2,15 @@
 
 import heapq
 import logging
+import math
 import time
-from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from parglob_scheduler.batch import Batch, Finished, Report
-from parglob_scheduler.contract import Skipped, Work, bulk
+from parglob_scheduler.contract import Skipped, Work, bulk, is_solitary
 from parglob_scheduler.journal import Journal
+from parglob_scheduler.loads import Loads, Request, Sent
 from parglob_scheduler.pacing import Pacing
 from parglob_scheduler.stepping import OpenTask
 from parglob_scheduler.usage import Usage
@@ -23,22 +24,6 @@ _log = logging.getLogger("parglob")
 _MOST_LOSSES = 4
 #: Larger answers are computed again on resuming, rather than stored.
 _LARGEST_STORED = 256 << 10
-
-
-class _Request(NamedTuple):
-    """A place in the current wave of a stepped task. Older tasks sort first."""
-
-    number: int
-    place: int
-    losses: int = 0
-
-
-class _Sent(NamedTuple):
-    place: int
-    worker: Hashable
-    requests: list[_Request]
-    tasks: list[OpenTask]
-    seconds: float
 
 
 class Farm:
@@ -56,14 +41,15 @@ class Farm:
         self._pacing = Pacing(backend.latency)
         self._open: dict[int, OpenTask] = {}
         self._waiting = Waiting()
-        self._requests: list[_Request] = []
-        self._sent: dict[int, _Sent] = {}
-        self._held: Counter[Hashable] = Counter()
+        self._requests: list[Request] = []
+        self._loads = Loads(self._batch_seconds)
+        #: The work that the workers have yet to do on the short batches that they hold.
+        self._held_seconds = 0.0
         self._winding_down = False
 
     @property
     def idle_workers(self) -> int:
-        return max(self.usage.workers - len(self._held), 0)
+        return max(self.usage.workers - len(self._loads), 0)
 
     def add(self, number: int, task: Any) -> None:
         self._open[number] = opened = OpenTask(number, task)
@@ -78,32 +64,33 @@ class Farm:
         self.usage.workers = len(workers)
         if not (self._waiting or self._requests):
             return
-        idle = [(place, each) for place, each in enumerate(workers) if each not in self._held]
+        self._held_seconds = self._loads.total_seconds_left(self._pacing.foresight(len(workers)))
+        idle = [(place, each) for place, each in enumerate(workers) if each not in self._loads]
         for served, (place, worker) in enumerate(idle):
-            if not self._send_batch(place, worker, idle=len(idle) - served):
+            if not self._has_work_for(place):
                 return
-        if self._backend.prefetches and self._pacing.request_seconds is not None:
+            backlog = self._backlog(place)
+            self._send(place, worker, min(self._horizon(backlog), backlog / (len(idle) - served)))
+        if self._backend.prefetches:
             self._prefetch(workers)
 
     def collect(self, timeout: float) -> None:
         for reply in self._backend.receive(timeout):
-            sent = self._sent.pop(reply.ticket, None)
+            sent = self._loads.get(reply.ticket)
             if sent is None:
                 continue  # A second reply to one batch.
-            self._held[sent.worker] -= 1
-            if not self._held[sent.worker]:
-                del self._held[sent.worker]
             if not isinstance(reply, Lost):
                 self._accept(sent, reply.value)
             elif not self._winding_down:
                 self._retry(sent, reply)
+            self._loads.remove(reply.ticket)
 
     def wind_down(self, grace: float) -> None:
         """Let calls under way end for ``grace`` seconds, then close every task that has begun."""
         self._winding_down = True
         self._backend.cancel()
         deadline = time.monotonic() + grace
-        while self._sent and time.monotonic() < deadline:
+        while self._loads and time.monotonic() < deadline:
             self.collect(min(0.1, grace))
         for opened in list(self._open.values()):
             if opened.steps is None and opened.history:
@@ -116,43 +103,68 @@ class Farm:
             opened.stop_stepping()
 
     def _prefetch(self, workers: Sequence[Hashable]) -> None:
-        for sent in [sent for sent in self._sent.values() if self._held[sent.worker] == 1]:
-            # The last round goes to whoever is free first, or some would get two of it.
-            if len(self._requests) + len(self._waiting) < len(workers):
+        pacing, count = self._pacing, len(workers)
+        for place, worker, _, tasks in self._loads.without_successor():
+            if worker not in workers[place : place + 1]:
+                continue
+            if not self._has_work_for(place):
                 return
-            present = sent.worker in workers[sent.place : sent.place + 1]
-            if present and self._pacing.worth_prefetching(sent.seconds, len(workers)):
-                self._send_batch(sent.place, sent.worker, idle=0)
+            following = self._next_seconds(place)
+            if not pacing.prefetches(following, len(self._requests) + len(self._waiting), count):
+                return
+            if pacing.request_seconds is None:
+                if not any(is_solitary(opened.task) for opened in tasks):
+                    self._send(place, worker, share=0.0)
+            elif (left := self._loads.seconds_left(worker)) < pacing.foresight(count):
+                share = self._horizon(self._backlog(place)) - left
+                if share >= following / 2:
+                    self._send(place, worker, share)
 
-    def _send_batch(self, place: int, worker: Hashable, idle: int) -> bool:
-        """Send the worker its share of the work, and tell whether there was any."""
-        pacing, waiting, workers = self._pacing, self._waiting, max(self.usage.workers, 1)
+    def _has_work_for(self, place: int) -> bool:
+        """Step the tasks that are to be farmed, until there is something to send."""
+        waiting = self._waiting
         while waiting and not self._requests and self._farms(waiting.peek(place)):
             opened = waiting.pop(place)
             self._step(opened, opened.begin(self._work.start(opened.task)))
-        each = pacing.request_seconds or 0.0
-        typical = pacing.task_seconds(waiting.peek(place).task) if waiting else 0.0
-        if not self._requests and not (
-            waiting and (idle or pacing.worth_prefetching(typical, workers))
-        ):
-            return False
-        room = pacing.batch_seconds(
-            each * len(self._requests) + typical * len(waiting), workers, idle
-        )
+        return bool(self._requests or waiting)
 
+    def _next_seconds(self, place: int) -> float:
+        """Return the length of the request or task that the worker would get next."""
+        if self._requests:
+            return self._pacing.request_seconds or math.inf
+        return self._pacing.task_seconds(self._waiting.peek(place).task)
+
+    def _backlog(self, place: int) -> float:
+        """Return the seconds of work that no worker has yet."""
+        pacing, waiting = self._pacing, self._waiting
+        typical = pacing.task_seconds(waiting.peek(place).task) if waiting else 0.0
+        return (pacing.request_seconds or 0.0) * len(self._requests) + typical * len(waiting)
+
+    def _horizon(self, backlog: float) -> float:
+        """Return the seconds in which all would be done, if the workers finished together."""
+        return (self._held_seconds + backlog) / max(self.usage.workers, 1)
+
+    def _send(self, place: int, worker: Hashable, share: float) -> None:
+        """Send a batch to a worker that has ``share`` seconds of the backlog to do."""
+        pacing, workers = self._pacing, max(self.usage.workers, 1)
+        room, each = pacing.batch_seconds(share, workers), pacing.request_seconds
         requests = self._take_requests(round(room / each) if each else 1)
         tasks = [] if requests else self._take_tasks(place, room)
         batch = Batch(
             [self._open[request.number].wave[request.place] for request in requests],
             [(opened.task, opened.history or []) for opened in tasks],
         )
-        seconds = each * len(requests) + sum(pacing.task_seconds(opened.task) for opened in tasks)
         ticket = self._backend.send(worker, batch)
-        self._sent[ticket] = _Sent(place, worker, requests, tasks, seconds)
-        self._held[worker] += 1
-        return True
+        seconds = self._loads.add(ticket, Sent(place, worker, requests, tasks))
+        if seconds < pacing.foresight(workers):
+            self._held_seconds += seconds
 
-    def _take_requests(self, count: int) -> list[_Request]:
+    def _batch_seconds(self, sent: Sent) -> float:
+        if sent.requests:
+            return (self._pacing.request_seconds or math.inf) * len(sent.requests)
+        return sum(self._pacing.task_seconds(opened.task) for opened in sent.tasks)
+
+    def _take_requests(self, count: int) -> list[Request]:
         queue = self._requests
         taken = [heapq.heappop(queue)] if queue else []
         # A suspect travels alone, so that another loss points at it and no other.
@@ -165,9 +177,10 @@ class Farm:
         room -= self._pacing.task_seconds(taken[0].task)
         while self._waiting and not taken[0].losses:
             following = self._waiting.peek(place)
-            room -= self._pacing.task_seconds(following.task)
-            if room < 0 or following.losses:
+            seconds = self._pacing.task_seconds(following.task)
+            if room < seconds / 2 or following.losses:
                 break
+            room -= seconds
             taken.append(self._waiting.pop(place))
         return taken
 
@@ -178,8 +191,9 @@ class Farm:
             or self._pacing.should_farm(opened.task, len(self._open), self.usage.workers)
         )
 
-    def _accept(self, sent: _Sent, report: Report) -> None:
+    def _accept(self, sent: Sent, report: Report) -> None:
         self.usage.note_batch(sent.place, report.seconds)
+        self._pacing.note_batch(self._batch_seconds(sent), report.seconds)
         if report.answers:
             self._pacing.note_requests(report.seconds, report.answers)
         for request, answer in zip(sent.requests, report.answers, strict=True):
@@ -187,7 +201,7 @@ class Farm:
         for opened, finished in zip(sent.tasks, report.finished, strict=True):
             self._finish(opened, finished)
 
-    def _retry(self, sent: _Sent, loss: Lost) -> None:
+    def _retry(self, sent: Sent, loss: Lost) -> None:
         if loss.started and not self._stop.interrupt:
             _log.warning("A batch of work was lost because %s; it will be run again.", loss.reason)
         for request in sent.requests:
@@ -202,7 +216,7 @@ class Farm:
                 raise WorkerError(f"A task was lost {opened.losses} times: {loss.reason}.")
             self._waiting.add(opened, self.usage.workers)
 
-    def _answer(self, request: _Request, answer: Any) -> None:
+    def _answer(self, request: Request, answer: Any) -> None:
         opened, place = self._open[request.number], request.place
         storable = type(answer) is not Skipped and bulk(answer) <= _LARGEST_STORED
         if self._journal and self._trusted and storable:
@@ -238,7 +252,7 @@ class Farm:
             self._waiting.add(opened, self.usage.workers)
             return
         for place in places:
-            heapq.heappush(self._requests, _Request(opened.number, place))
+            heapq.heappush(self._requests, Request(opened.number, place))
 
     def _finish(self, opened: OpenTask, finished: Finished) -> None:
         del self._open[opened.number]

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from parglob_scheduler.contract import bulk
+from parglob_scheduler.contract import bulk, is_solitary
 
 #: A batch lasts this many message latencies, so that messages cost a few per cent.
 _LATENCIES_A_BATCH, _LATENCIES_A_LAST_BATCH = 40, 6
@@ -12,6 +12,8 @@ _LATENCIES_A_BATCH, _LATENCIES_A_LAST_BATCH = 40, 6
 _COORDINATOR_SECONDS = 4e-4
 #: Queueing behind a batch this many times the usual length risks more than the latency it hides.
 _LONGEST_PREFETCH = 25
+#: With this much waiting for each worker, a task that is queued behind a slow one delays little.
+_ROUNDS_OF_PLENTY = 4
 #: Seconds of work that an interrupt may lose, beyond which a task is journalled by the request.
 _LONGEST_WHOLE_TASK = 30.0
 _SECONDS_A_BYTE = 2e-8
@@ -22,14 +24,12 @@ class _Average:
 
     def __init__(self) -> None:
         self._total = self._count = 0.0
+        self.value: float | None = None
 
     def add(self, total: float, count: float) -> None:
         self._total = 0.8 * self._total + total
         self._count = 0.8 * self._count + count
-
-    @property
-    def value(self) -> float | None:
-        return self._total / self._count if self._count else None
+        self.value = self._total / self._count
 
 
 class Pacing:
@@ -38,6 +38,12 @@ class Pacing:
         self._request_seconds = _Average()
         self._task_seconds: defaultdict[type, _Average] = defaultdict(_Average)
         self._shipping_seconds = 0.0
+        #: By what share the estimates of recent batches have been wrong.
+        self._misjudgement = 0.25
+
+    def note_batch(self, expected: float, seconds: float) -> None:
+        if 0 < expected < math.inf:
+            self._misjudgement += 0.1 * (min(abs(seconds / expected - 1), 1.0) - self._misjudgement)
 
     def note_requests(self, seconds: float, answers: list[Any]) -> None:
         self._request_seconds.add(seconds, len(answers))
@@ -45,7 +51,7 @@ class Pacing:
 
     def note_task(self, task: Any, requests: int, seconds: float | None) -> None:
         """``seconds`` is None for a task that was stepped, whose requests have been noted."""
-        if getattr(task, "solitary", False):
+        if is_solitary(task):
             return
         if seconds is None:
             seconds = requests * (self.request_seconds or 0.0)
@@ -59,7 +65,7 @@ class Pacing:
 
     def task_seconds(self, task: Any) -> float:
         """A task of unknown length is taken to be endless, so that nothing waits behind it."""
-        mean = None if getattr(task, "solitary", False) else self._task_seconds[type(task)].value
+        mean = None if is_solitary(task) else self._task_seconds[type(task)].value
         return math.inf if mean is None else mean
 
     def should_farm(self, task: Any, open_tasks: int, workers: int) -> bool:
@@ -74,18 +80,31 @@ class Pacing:
         too_few = workers > 1 and open_tasks < 2 * workers
         return too_few or _LONGEST_WHOLE_TASK < self.task_seconds(task) < math.inf
 
-    def batch_seconds(self, backlog: float, workers: int, idle: int) -> float:
-        """Return how much of ``backlog``, in seconds of work, to put in the next batch.
+    def batch_seconds(self, share: float, workers: int) -> float:
+        """Return how much of a worker's ``share`` of the backlog to put in its next batch.
 
-        Batches shrink with the backlog so that workers finish together, but not to where messages
-        would cost more than the imbalance.
+        A part is kept back to make up for wrong estimates, so that workers finish together,
+        unless another message would cost more than the imbalance.
         """
         shortest = max(_LATENCIES_A_LAST_BATCH * self._latency, _COORDINATOR_SECONDS * workers)
-        fair_share = max(backlog / (2 * workers), min(shortest, backlog / (idle or workers)))
-        return min(self._usual_batch(workers), fair_share)
+        doubt = min(2 * self._misjudgement, 0.5)
+        size = share if doubt * share < shortest else (1 - doubt) * share
+        return min(self._usual_batch(workers), size)
 
-    def worth_prefetching(self, seconds_held: float, workers: int) -> bool:
-        return seconds_held < _LONGEST_PREFETCH * self._usual_batch(workers)
+    def prefetches(self, following: float, waiting: int, workers: int) -> bool:
+        """Tell whether busy workers should be sent the next of ``waiting`` requests and tasks.
+
+        It takes ``following`` seconds.
+        """
+        if self.request_seconds is None:
+            return waiting >= _ROUNDS_OF_PLENTY * workers
+        if waiting < workers:  # The last round, if long, goes to whoever proves to be free first.
+            return following <= self._usual_batch(workers)
+        return following < self.foresight(workers)
+
+    def foresight(self, workers: int) -> float:
+        """Return the length beyond which the end of a batch is too uncertain to plan by."""
+        return _LONGEST_PREFETCH * self._usual_batch(workers)
 
     def _usual_batch(self, workers: int) -> float:
-        return max(_LATENCIES_A_BATCH * self._latency, 4 * _COORDINATOR_SECONDS * workers)
+        return max(_LATENCIES_A_BATCH * self._latency, 8 * _COORDINATOR_SECONDS * workers)

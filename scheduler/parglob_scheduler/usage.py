@@ -24,8 +24,11 @@ class Timeline:
         if place not in self._busy:
             self._busy[place] = [0.0] * _SLICES
         busy, width = self._busy[place], self.slice_seconds
-        for index in range(int(start / width), int(end / width) + 1):
-            busy[index] += min(end, (index + 1) * width) - max(start, index * width)
+        first, last = int(start / width), int(end / width)
+        for index in range(first, last + 1):
+            busy[index] += width
+        busy[first] -= start - first * width
+        busy[last] -= (last + 1) * width - end
 
     def shares(self, workers: int, elapsed: float) -> NDArray[np.float64]:
         """Return the busy share of each slice up to ``elapsed``, one worker a row."""

@@ -30,6 +30,8 @@ class Waiting:
         return heapq.heappop(self._heap_for(place))[1]
 
     def _heap_for(self, place: int) -> list[tuple[int, OpenTask]]:
+        if len(self._heaps) == 1:
+            return next(iter(self._heaps.values()))
         own = [heap for heap in (self._heaps.get(place), self._heaps.get(None)) if heap]
         if own:
             return min(own, key=lambda heap: heap[0][0])

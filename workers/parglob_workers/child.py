@@ -149,12 +149,19 @@ class Child:
         ]
 
 
-def wait_for_replies(children: Iterable[Child], timeout: float) -> list[bytes]:
-    """Return the replies of these children, waiting up to ``timeout`` seconds for the first."""
+def wait_for_replies(
+    children: Iterable[Child], timeout: float, alarm: socket.socket | None = None
+) -> list[bytes]:
+    """Return the replies of these children, waiting up to ``timeout`` seconds for the first.
+
+    Anything to read on ``alarm`` ends the wait too.
+    """
     poller = select.poll()
+    if alarm is not None:
+        poller.register(alarm, select.POLLIN)
     busy = {child.watch(poller): child for child in children if child.tickets}
-    ready = poller.poll(math.ceil(timeout * 1000))
-    return [reply for descriptor, _ in ready for reply in busy[descriptor].collect()]
+    ready = [busy[each] for each, _ in poller.poll(math.ceil(timeout * 1000)) if each in busy]
+    return [reply for child in ready for reply in child.collect()]
 
 
 def close_all(children: Iterable[Child]) -> None:

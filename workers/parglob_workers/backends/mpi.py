@@ -1,5 +1,6 @@
 """Workers that are MPI ranks. Rank 0 coordinates; each other rank relays to a supervised child."""
 
+import math
 import pickle
 import time
 import traceback
@@ -17,6 +18,8 @@ from parglob_workers.stopping import STOP_SIGNALS, StopSwitch, handling
 T = TypeVar("T")
 
 _LONGEST_NAP = 0.05
+#: Seconds for which a rank looks for a message that it was rung for, but has not found.
+_DELIVERY = 0.01
 
 
 class MpiBackend(Backend):
@@ -81,11 +84,10 @@ class MpiBackend(Backend):
             pass  # A signal passed on too late for the last run must not stop this one.
 
     def send(self, worker: int, batch: Any) -> int:
-        if self._programs.get(worker) != self._program:
-            self._programs[worker] = self._program
-            self._link.send(worker, self._program)
+        briefing = [self._program] if self._programs.get(worker) != self._program else []
+        self._programs[worker] = self._program
         ticket = messages.new_ticket()
-        self._link.send(worker, messages.encode(Kind.BATCH, ticket, batch))
+        self._link.send(worker, *briefing, messages.encode(Kind.BATCH, ticket, batch))
         self._rank_of_ticket[ticket] = worker
         return ticket
 
@@ -144,6 +146,8 @@ class _Relay:
         self._program = b""
         # Rank 0 answers many ranks more slowly, and their polling may take its core.
         self._shortest_nap = min(max(5e-5 * link.size, 1e-4), 0.003)
+        #: The time from which the doorbell can be relied on. Never, until it has rung once.
+        self._polls_until = math.inf
 
     def serve(self) -> tuple[Any, BaseException | None]:
         """Pass messages between rank 0 and the child until the outcome comes, and return that."""
@@ -151,7 +155,11 @@ class _Relay:
         quiet_since = time.monotonic()
         with handling(STOP_SIGNALS, signals.append):
             while 0 not in self._link.dead:
+                if self._link.doorbell.has_rung():
+                    self._polls_until = time.monotonic() + _DELIVERY
                 for _, message in self._link.incoming():
+                    if self._polls_until < math.inf:
+                        self._polls_until = 0.0
                     if messages.header(message)[0] == Kind.OUTCOME:
                         self._link.flush()
                         return messages.payload(message)
@@ -178,6 +186,8 @@ class _Relay:
             self._link.send(0, messages.encode(Kind.KILLED))
 
     def _wait(self, quiet_since: float) -> list[bytes]:
+        if time.monotonic() >= self._polls_until and not self._link.is_sending:
+            return wait_for_replies([self.child], _LONGEST_NAP, self._link.doorbell.socket)
         if not self.child.tickets:
             nap(quiet_since, _LONGEST_NAP, self._shortest_nap)
             return []

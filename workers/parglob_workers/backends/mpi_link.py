@@ -1,5 +1,6 @@
 """Load MPI with care, and exchange messages on it without spinning."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -7,6 +8,7 @@ from types import TracebackType
 from typing import Any
 
 from parglob_workers import launcher
+from parglob_workers.backends.doorbell import Doorbell
 from parglob_workers.errors import InputError
 
 _REMEDY = (
@@ -49,15 +51,22 @@ def nap(idle_since: float, longest: float, shortest: float = 1e-4) -> None:
     time.sleep(min(max((time.monotonic() - idle_since) / 8, shortest), longest))
 
 
+def _await(request: Any) -> None:
+    started = time.monotonic()
+    while not request.Test():
+        nap(started, 0.025)
+
+
 class Link:
     """Messages of any size on a private copy of a communicator."""
 
     def __init__(self, mpi: Any, communicator: Any) -> None:
         self.mpi = mpi
         self.communicator, request = communicator.Idup()
-        started = time.monotonic()
-        while not request.Test():
-            nap(started, 0.025)
+        _await(request)
+        street = bytearray(os.urandom(16))
+        _await(self.communicator.Ibcast(street))
+        self.doorbell = Doorbell(street.hex(), communicator.rank)
         self.communicator.Set_errhandler(mpi.ERRORS_RETURN)
         self.rank, self.size = communicator.rank, communicator.size
         #: Ranks known to have died. Only an MPI with ULFM survives to tell.
@@ -65,11 +74,18 @@ class Link:
         self._sending: list[tuple[Any, bytes]] = []
         self._status = mpi.Status()
 
-    def send(self, rank: int, message: bytes) -> None:
+    @property
+    def is_sending(self) -> bool:
+        return bool(self._sending)
+
+    def send(self, rank: int, *messages: bytes) -> None:
         try:
-            self._sending.append((self.communicator.Isend(message, rank), message))
+            for message in messages:
+                self._sending.append((self.communicator.Isend(message, rank), message))
         except self.mpi.Exception as error:
             self._note_deaths(error)
+        if rank > 0:
+            self.doorbell.ring(rank)
 
     def incoming(self) -> Iterator[tuple[int, bytes]]:
         """Yield the sender and content of each message that has come."""
@@ -88,6 +104,7 @@ class Link:
             nap(started, 0.005)
 
     def close(self) -> None:
+        self.doorbell.socket.close()
         if not self.dead and not self.mpi.Is_finalized():
             self.communicator.Free()
 
