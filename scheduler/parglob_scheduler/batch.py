@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from parglob_scheduler.contract import Skipped, Work
 from parglob_workers import Cancelled, Guard
 
+# Messages are plain tuples: pickle looks a class up by an import, at both ends and every time.
 
-class Batch(NamedTuple):
-    requests: list[Any]
-    #: Tasks to run whole, each with the answers that it has had already.
-    tasks: list[tuple[Any, list[Any]]]
+#: Requests to answer, and tasks to run whole, each with the answers that it has had already.
+Batch = tuple[list[Any], list[tuple[Any, list[Any]]]]
+#: The answers, the fields of a ``Finished`` for each task, and the seconds that it all took.
+Report = tuple[list[Any], list[tuple[Any, bool, int, float]], float]
 
 
 class Finished(NamedTuple):
@@ -23,21 +24,16 @@ class Finished(NamedTuple):
     seconds: float | None = None
 
 
-class Report(NamedTuple):
-    answers: list[Any]
-    finished: list[Finished]
-    seconds: float
-
-
 class BatchHandler:
     def __init__(self, work: Work) -> None:
         self._work = work
 
     def __call__(self, batch: Batch, guard: Guard) -> Report:
         started = time.perf_counter()
-        answers, _ = self._answer(batch.requests, guard)
-        finished = [self._run(task, history, guard) for task, history in batch.tasks]
-        return Report(answers, finished, time.perf_counter() - started)
+        requests, tasks = batch
+        answers, _ = self._answer(requests, guard)
+        finished = [self._run(task, history, guard) for task, history in tasks]
+        return answers, finished, time.perf_counter() - started
 
     def _answer(self, requests: Sequence[Any], guard: Guard) -> tuple[list[Any], bool]:
         answers: list[Any] = []
@@ -49,7 +45,7 @@ class BatchHandler:
             return answers + [Skipped()] * (len(requests) - len(answers)), False
         return answers, True
 
-    def _run(self, task: Any, history: list[Any], guard: Guard) -> Finished:
+    def _run(self, task: Any, history: list[Any], guard: Guard) -> tuple[Any, bool, int, float]:
         started = time.perf_counter()
         steps = self._work.start(task)
         complete, count = True, 0
@@ -64,6 +60,6 @@ class BatchHandler:
                 count += len(wave)
                 wave = steps.send(answers)
         except StopIteration as end:
-            return Finished(end.value, complete, count, time.perf_counter() - started)
+            return end.value, complete, count, time.perf_counter() - started
         finally:
             steps.close()

@@ -150,7 +150,7 @@ class Farm:
         room, each = pacing.batch_seconds(share, workers), pacing.request_seconds
         requests = self._take_requests(round(room / each) if each else 1)
         tasks = [] if requests else self._take_tasks(place, room)
-        batch = Batch(
+        batch: Batch = (
             [self._open[request.number].wave[request.place] for request in requests],
             [(opened.task, opened.history or []) for opened in tasks],
         )
@@ -192,14 +192,15 @@ class Farm:
         )
 
     def _accept(self, sent: Sent, report: Report) -> None:
-        self.usage.note_batch(sent.place, report.seconds)
-        self._pacing.note_batch(self._batch_seconds(sent), report.seconds)
-        if report.answers:
-            self._pacing.note_requests(report.seconds, report.answers)
-        for request, answer in zip(sent.requests, report.answers, strict=True):
+        answers, endings, seconds = report
+        self.usage.note_batch(sent.place, seconds)
+        self._pacing.note_batch(self._batch_seconds(sent), seconds)
+        if answers:
+            self._pacing.note_requests(seconds, answers)
+        for request, answer in zip(sent.requests, answers, strict=True):
             self._answer(request, answer)
-        for opened, finished in zip(sent.tasks, report.finished, strict=True):
-            self._finish(opened, finished)
+        for opened, ending in zip(sent.tasks, endings, strict=True):
+            self._finish(opened, Finished(*ending))
 
     def _retry(self, sent: Sent, loss: Lost) -> None:
         if loss.started and not self._stop.interrupt:

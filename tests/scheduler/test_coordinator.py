@@ -103,19 +103,22 @@ class Simulated(Backend):
             return []
         ticket, batch = self.held.pop(self.rng.randrange(len(self.held)))
         if self.rng.random() < self.faults:
-            items = set(batch.requests) | {("task", task) for task, _ in batch.tasks}
+            requests, tasks = batch
+            items = set(requests) | {("task", task) for task, _ in tasks}
             blamed = not items & self.unlucky  # Twice would rightly make it a suspect.
             self.unlucky |= items
             return [Lost(ticket, "bad luck", blamed)]
         work = self.handler._work
         before = len(work.answered)
-        report = self.handler(batch, DirectGuard(self.stop))
+        answers, endings, _ = self.handler(batch, DirectGuard(self.stop))
         if self.poison in work.answered[before:]:
             return [Lost(ticket, "poison")]
         cost = self.cost or 10 ** self.rng.uniform(-7, 0)
-        finished = [each._replace(seconds=cost * each.requests) for each in report.finished]
+        finished = [
+            (result, complete, count, cost * count) for result, complete, count, _ in endings
+        ]
         seconds = cost * (len(work.answered) - before)
-        reply = Done(ticket, report._replace(finished=finished, seconds=seconds))
+        reply = Done(ticket, (answers, finished, seconds))
         return [reply] * (2 if self.rng.random() < self.faults else 1)
 
     def begin(self, program, stop):

@@ -1,0 +1,37 @@
+import sys
+import uuid
+
+import pytest
+
+from parglob_workers.backends.doorbell import Doorbell
+from parglob_workers.child import wait_for_replies
+
+
+@pytest.fixture
+def bells():
+    street = uuid.uuid4().hex
+    made = [
+        Doorbell(street, 0),
+        Doorbell(street, 1),
+        Doorbell(street, 2),
+        Doorbell("x" + street, 1),
+    ]
+    yield made
+    for bell in made:
+        bell.socket.close()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere ranks only poll")
+def test_a_ring_wakes_the_one_rank_that_it_is_for(bells):
+    for _ in range(1000):  # More than its queue holds, which must not hold up the caller.
+        bells[0].ring(1)
+
+    assert wait_for_replies([], 3600, bells[1].socket) == []
+    assert [bell.has_rung() for bell in bells] == [False, True, False, False]
+    assert not bells[1].has_rung()
+
+
+def test_a_ring_for_a_rank_on_another_machine_is_dropped(bells):
+    bells[0].ring(7)
+
+    assert not any(bell.has_rung() for bell in bells)
