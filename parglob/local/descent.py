@@ -87,7 +87,8 @@ class Descent:
         return Ending(spot)
 
     def _is_known(self, spot: Spot) -> bool:
-        return bool((np.abs(self._known - spot.point).max(axis=1) <= self._tolerance / 2).any())
+        gaps = np.abs(self._known - spot.point).tolist()
+        return min(map(max, gaps), default=np.inf) <= self._tolerance / 2
 
     def _judge(self, spot: Spot, step: float) -> Asking[Ending]:
         """Confirm ``spot``, or return a point to judge next."""

@@ -39,6 +39,8 @@ class Rules:
     stop_on_error: bool = False
     #: Whether to evaluate a stencil beside its centre, before it is known to be needed.
     eager: bool = False
+    #: Whether the run waits on each iteration, so that a slow solver should skip the last digits.
+    hasty: bool = False
 
 
 class Values(NamedTuple):
@@ -62,7 +64,7 @@ class Probe:
         self.space = problem.space
         self.rules = rules
         #: The continuous coordinates, along which a local solver may move.
-        self.axes = np.flatnonzero(~problem.space.integer)
+        self.axes = problem.space.continuous
         #: The bits that ask for a point's value and constraints.
         self.plain = VALUE | (CONSTRAINTS if problem.conditions else 0)
         self._allowance = allowance
@@ -96,11 +98,26 @@ class Probe:
         if self.rules.stop_on_error:
             self._must_end |= any(each.first.is_error for each in tally.failures)
         if tally.best is not None and tally.best.rank < self._best_rank:
-            self._best_rank, self._best_point = tally.best.rank, tally.best.point
-            self._must_end |= tally.best.rank <= (0.0, self._target)
+            self._note_best(tally.best.rank, tally.best.point)
 
     def spot(self, point: Floats) -> Asking[Spot]:
-        return (yield from self.values(point[np.newaxis])).spot(0)
+        return (yield from self.visit(point, self.plain))[0]
+
+    def visit(self, point: Floats, wanted: int) -> Asking[tuple[Spot, Any]]:
+        """Return one point's spot and answer, as :meth:`values` would, in half the time."""
+        is_usual = self._nfev < self._allowance and math.hypot(*point.tolist()) < math.inf
+        if self._must_end or self.problem.vectorized or not is_usual:
+            found = yield from self.values(point[np.newaxis], [wanted])
+            return found.spot(0), found.answers[0]
+        (wanted,), x = self._with_free_parts([wanted]), self.space.to_user(point)
+        (answer,) = yield [(wanted, x.tobytes())]
+        rank = violation, value = self._count(wanted, x, answer)
+        spot = Spot(point.copy(), value, violation)
+        if rank < self._best_rank:
+            self._note_best(rank, spot.point)
+        if self._skipped:
+            raise Spent
+        return spot, answer
 
     def values(self, points: Floats, wanted: Sequence[int] | None = None) -> Asking[Values]:
         """Evaluate rows of scaled points. ``wanted`` gives other bits than ``plain`` for each."""
@@ -132,11 +149,14 @@ class Probe:
             lowest, violations = ranks.index(rank), np.array([each[0] for each in ranks])
             values = [each[1] for each in ranks]
         if rank < self._best_rank:
-            self._best_rank, self._best_point = rank, points[lowest].copy()
-            self._must_end |= rank <= (0.0, self._target)
+            self._note_best(rank, points[lowest].copy())
         if fitting < count or self._skipped:
             raise Spent
         return Values(points, np.array(values), violations, answers)
+
+    def _note_best(self, rank: tuple[float, float], point: Floats) -> None:
+        self._best_rank, self._best_point = rank, point
+        self._must_end |= rank <= (0.0, self._target)
 
     def _finite_values(self, points: Floats, wanted: Sequence[int] | None) -> Asking[Values]:
         """Fail, without a call, the points at which a solver's own arithmetic has broken down."""

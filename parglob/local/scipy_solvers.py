@@ -5,6 +5,7 @@ each function starts with a gradient of length 1. Their tolerances then mean the
 user's units are, and their first step stays in the basin instead of crossing the box.
 """
 
+import contextlib
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from parglob.arrays import Floats
 from parglob.local.contract import Leg
 from parglob.local.inversion import Wait, inside_out
 from parglob.local.probe import Asking, Probe
+from parglob.local.slsqp_kernel import run_kernel
 from parglob.local.tally import Spot
 from parglob.local.view import Stalled, View
 
@@ -30,35 +32,40 @@ class ScipySolver:
     takes_constraints: bool = False
     #: False for a solver that holds a global lock, so that two cannot be under way at once.
     reentrant: bool = True
+    #: Runs the same solver at less cost where it can, and tells whether it has.
+    shortcut: Callable[[View, Floats, Floats, Mapping[str, Any]], bool] | None = None
 
     def __call__(self, probe: Probe, leg: Leg) -> Asking[Spot]:
         return inside_out(partial(self._solve, probe, leg))
 
     def _solve(self, probe: Probe, leg: Leg, wait: Wait) -> Spot:
-        from scipy import optimize
-
         view = View(probe, leg, wait, self.uses_slopes, self.slopes_at_trials)
         if view.best.failed:
             return view.best
-        origin = np.zeros(len(probe.axes))
-        view.normalise(origin)
+        view.normalise(np.zeros(len(probe.axes)))
         lower = (probe.space.lower - leg.start)[probe.axes] / leg.step
         upper = (probe.space.upper - leg.start)[probe.axes] / leg.step
-        _silence_solvers()
-        try:
-            with np.errstate(all="ignore"):
-                optimize.minimize(
-                    view.fun,
-                    origin,
-                    method=self.method,
-                    jac=view.jac if self.uses_slopes else None,
-                    bounds=optimize.Bounds(lower, upper),
-                    constraints=view.constraints(with_jac=self.uses_slopes),
-                    options=self.options(lower, upper, leg.step),
-                )
-        except (Stalled, np.linalg.LinAlgError):
-            pass
+        options = self.options(lower, upper, leg.step)
+        with np.errstate(all="ignore"), contextlib.suppress(Stalled, np.linalg.LinAlgError):
+            if not (self.shortcut and self.shortcut(view, lower, upper, options)):
+                self._minimize(view, lower, upper, options)
         return view.best
+
+    def _minimize(
+        self, view: View, lower: Floats, upper: Floats, options: Mapping[str, Any]
+    ) -> None:
+        from scipy import optimize
+
+        _silence_solvers()
+        optimize.minimize(
+            view.fun,
+            np.zeros(len(lower)),
+            method=self.method,
+            jac=view.jac if self.uses_slopes else None,
+            bounds=optimize.Bounds(lower, upper),
+            constraints=view.constraints(with_jac=self.uses_slopes),
+            options=options,
+        )
 
 
 def _silence_solvers() -> None:
@@ -88,7 +95,13 @@ def _fixed(**options: Any) -> Callable[[Floats, Floats, float], Mapping[str, Any
 SCIPY_SOLVERS = {
     solver.method: solver
     for solver in [
-        ScipySolver("SLSQP", _fixed(ftol=1e-12, maxiter=1000), True, takes_constraints=True),
+        ScipySolver(
+            "SLSQP",
+            _fixed(ftol=1e-12, maxiter=1000),
+            True,
+            takes_constraints=True,
+            shortcut=run_kernel,
+        ),
         ScipySolver("L-BFGS-B", _fixed(ftol=1e-14, gtol=1e-8, maxcor=20), True, True),
         ScipySolver("TNC", _fixed(maxfun=2000), True, True),
         ScipySolver("trust-constr", _fixed(maxiter=300), True, takes_constraints=True),

@@ -15,6 +15,7 @@ from parglob.local.tally import Spot
 
 #: Trial points in a row that may bring no progress, with and without a feasible point in hand.
 _PATIENCE, _PATIENCE_INFEASIBLE = 100, 15
+_NEGLIGIBLE = 2e-9
 
 
 class Stalled(Exception):
@@ -29,6 +30,7 @@ class View:
     ) -> None:
         """``slopes_at_trials`` says that the solver wants a gradient with every value."""
         self._always_slopes = slopes_at_trials
+        self._is_hasty = probe.rules.hasty and slopes_at_trials and not leg.precise
         self._probe, self._leg, self._wait = probe, leg, wait
         self._uses_slopes = uses_slopes
         self._differentiator = Differentiator(probe, leg.start, central=leg.precise)
@@ -116,13 +118,20 @@ class View:
         if spot.rank < self.best.rank:
             if spot.violation <= 0.9 * self.best.violation:
                 self._fruitless = 0
-            self.best = spot
+            gain, self.best = self.best.value - spot.value, spot
             if self._leg.far_enough and self._leg.far_enough(spot):
+                raise Stalled
+            if self._is_hasty and gain <= self._negligible_gain():
                 raise Stalled
         # SLSQP spends all its iterations on constraints that cannot be met from here.
         patience = _PATIENCE_INFEASIBLE if self.best.violation else _PATIENCE
         if self._uses_slopes and self._fruitless > patience + 2 * len(self._probe.axes):
             raise Stalled
+
+    def _negligible_gain(self) -> float:
+        """Return SciPy's default tolerance, or less where the function varies little in all."""
+        value = self.best.value
+        return _NEGLIGIBLE * min(max(abs(value), 1.0), self._offset - value)
 
     def _check_step(self, point: Floats) -> None:
         step = math.dist(point.tolist(), self._base.spot.point.tolist())

@@ -211,7 +211,7 @@ def checked_array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
         if array.squeeze().shape != tuple(length for length in shape if length != 1):
             raise Refusal(f"{what} returned shape {array.shape} instead of {shape}")
         array = array.reshape(shape)
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise Refusal(f"{what} returned nan or inf", is_error=False)
     return array
 

@@ -13,6 +13,8 @@ from parglob.arrays import Floats
 from parglob.problem.variables import Variable
 
 _EPSILON = float(np.finfo(float).eps)
+#: A range more than this many times the size of its variable says little about its scale.
+_WIDEST_PLAIN = 100
 
 
 class Space:
@@ -24,6 +26,7 @@ class Space:
         self.size = len(self.free)
         moving = [variables[index] for index in self.free.tolist()]
         self.integer = np.array([v.integer for v in moving], dtype=bool)
+        self.continuous = np.flatnonzero(~self.integer)
         self._log = np.array([v.log for v in moving], dtype=bool)
         self._least = np.array([v.lower for v in moving], dtype=float)
         self._most = np.array([v.upper for v in moving], dtype=float)
@@ -41,6 +44,9 @@ class Space:
         self.bounded = bool(bounded.all())
         # Rounding may leave the scaled upper end short of the user's bound.
         self._pins_upper = self._has_log or bool((self._origin + self._width < high)[bounded].any())
+
+        #: Whether :meth:`fineness` is below 1 anywhere.
+        self.is_coarse = bool(((self._width > _WIDEST_PLAIN) & ~self._log).any())
 
         reach = np.maximum(np.abs(self._origin), np.abs(self._origin + self._width)) + self._log
         #: The smallest scaled step that still moves each variable.
@@ -87,8 +93,10 @@ class Space:
         A range such as [-1e6, 1e6] usually means "anything", and the function varies on the scale
         of the variable itself.
         """
+        if not self.is_coarse:
+            return np.ones(self.size)
         size = np.maximum(np.abs(self._origin + scaled * self._width), 1.0)
-        return np.where(self._log, 1.0, np.minimum(100 * size / self._width, 1.0))
+        return np.where(self._log, 1.0, np.minimum(_WIDEST_PLAIN * size / self._width, 1.0))
 
     def scale_slopes(self, slopes: Floats, scaled: Floats) -> Floats:
         """Turn derivatives by the user's variables into ones by scaled coordinates, at a point."""

@@ -76,7 +76,7 @@ class Catalogue:
             self.best = entry
 
     def match(self, spot: Spot, basin: Basin) -> Entry | None:
-        for distance, index in zip(*self._index.nearest(spot.point, 1), strict=True):
+        for distance, index in self._index.nearest(spot.point, 1):
             entry = self._indexed[index]
             if distance <= max(self._tolerance, basin.radius, entry.basin.radius):
                 return entry
@@ -90,7 +90,7 @@ class Catalogue:
         return next((flat for flat in level if _shares_valley(flat, spot, basin)), None)
 
     def nearest(self, point: Floats, count: int) -> list[Entry]:
-        return [self._indexed[index] for index in self._index.nearest(point, count)[1]]
+        return [self._indexed[index] for _, index in self._index.nearest(point, count)]
 
     def ranked(self, lowest_value: float) -> list[Entry]:
         """Return the entries, best first, without plateaus that lie above ``lowest_value``."""

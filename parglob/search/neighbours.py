@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from parglob.arrays import Floats, Indices
+from parglob.arrays import Floats
 
 _LEAST_LOOSE = 256
 
@@ -29,24 +29,22 @@ class GrowingIndex:
         self._count += 1
         # This balances the cost of rebuilding against that of scanning the loose points.
         if self._count - self._in_tree > max(_LEAST_LOOSE, 5 * self._count**0.5):
-            from scipy.spatial import KDTree
+            from scipy.spatial import cKDTree
 
-            self._tree = KDTree(self.points, balanced_tree=False, compact_nodes=False)
+            self._tree = cKDTree(self.points, balanced_tree=False, compact_nodes=False)
             self._in_tree = self._count
 
-    def nearest(self, point: Floats, count: int) -> tuple[Floats, Indices]:
-        """Return the distances and indices of up to ``count`` points, nearest first."""
-        loose = self._columns[:, self._in_tree : self._count]
-        distances = np.abs(loose - point[:, np.newaxis]).max(axis=0, initial=0.0)
-        indices = np.arange(len(distances))
-        if len(distances) > count:
-            indices = distances.argpartition(count)[:count]
-        distances, indices = distances[indices], indices + self._in_tree
+    def nearest(self, point: Floats, count: int) -> list[tuple[float, int]]:
+        """Return the distance and index of up to ``count`` points, nearest first."""
+        first, found = self._in_tree, []
+        if self._count > first:
+            gaps = self._columns[:, first : self._count] - point[:, np.newaxis]
+            distances = np.abs(gaps, out=gaps).max(axis=0, initial=0.0)
+            places = range(len(distances))
+            if len(distances) > count:
+                places = distances.argpartition(count)[:count].tolist()
+            found = [(distances.item(place), first + place) for place in places]
         if self._tree is not None:
-            old_distances, old_indices = self._tree.query(point, k=count, p=np.inf)
-            distances, indices = (
-                np.append(distances, old_distances),
-                np.append(indices, old_indices),
-            )
-        order = np.lexsort((indices, distances))[:count]
-        return distances[order], indices[order]
+            distances, indices = self._tree.query(point, k=range(1, count + 1), p=np.inf)
+            found += zip(distances.tolist(), indices.tolist(), strict=True)
+        return sorted(found)[:count]

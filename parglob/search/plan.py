@@ -69,6 +69,7 @@ class Plan:
             target=-math.inf if target is None else self.problem.sign * target,
             stop_on_error=self.settings.on_error == "raise",
             eager=window > 1 or self.method_name == "local",
+            hasty=self.method_name == "local",
         )
 
 

@@ -93,3 +93,37 @@ def test_an_integer_move_is_judged_after_the_continuous_variables_follow():
     result = parglob.minimize(coupled, [(0, 10)] * 2, integrality=[0, 1], x0=[2, 2], method="local")
 
     assert result.x == pytest.approx([7, 7], abs=1e-5)
+
+
+@pytest.mark.parametrize("jac", [None, optimize.rosen_der])
+@pytest.mark.parametrize("bounds", [[(-2, 0.8)] * 4, [(-2, None), (None, None), (None, 0.8)]])
+def test_the_bare_slsqp_kernel_takes_the_steps_of_scipys_minimize(bounds, jac, monkeypatch):
+    def path():
+        points = []
+
+        def fenced(x):
+            points.append(x.tobytes())
+            return np.nan if x[0] + x[1] > 1.4 else optimize.rosen(x)
+
+        starts = np.random.default_rng(0).uniform(-2, 0.6, (5, len(bounds)))
+        parglob.minimize(fenced, bounds, x0=starts, jac=jac, method="local", local="SLSQP", seed=1)
+        return points
+
+    direct = path()
+    monkeypatch.setattr("parglob.local.slsqp_kernel._kernel", lambda: None)
+
+    assert len(direct) > 100
+    assert direct == path()
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1.0, 0.0), (1e-12, 0.0), (1e9, 0.0), (1.0, 1e4)])
+def test_a_lone_search_in_many_variables_is_accurate_in_any_units(scale, offset):
+    def chain(x):
+        return offset + scale * (((x - 1) ** 2).sum() - 0.8 * x[1:] @ x[:-1])
+
+    hessian = 2 * np.eye(20) - 0.8 * (np.eye(20, k=1) + np.eye(20, k=-1))
+
+    result = parglob.minimize(chain, [(-9, 9)] * 20, x0=np.linspace(-1, 1, 20), method="local")
+
+    assert result.success
+    assert result.x == pytest.approx(np.linalg.solve(hessian, np.full(20, 2.0)), abs=2e-3)

@@ -117,5 +117,5 @@ def test_the_growing_index_agrees_with_brute_force():
 
     for count, point in enumerate(points):
         expected = np.argsort(np.abs(points[:count] - point).max(axis=1))[:3]
-        assert index.nearest(point, 3)[1].tolist() == expected.tolist()
+        assert [found for _, found in index.nearest(point, 3)] == expected.tolist()
         index.add(point)
