@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import reprlib
 from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
@@ -12,24 +13,37 @@ from parglob.errors import InputError
 
 Key = str | int
 
-#: What to offer for SciPy's keywords, where the nearest spelling would mislead.
-_SCIPY_NAMES = dict.fromkeys(["maxiter", "maxfev", "maxfun", "max_nfev", "niter"], "max_evals") | {
-    "rng": "seed",
-    "disp": "progress",
+_MOST_LISTED = 60
+
+#: Our names for those of SciPy and other packages, where the nearest spelling would mislead.
+_OUR_NAMES = {
+    **dict.fromkeys(["maxiter", "maxfev", "maxfun", "max_nfev", "niter"], "max_evals"),
+    **dict.fromkeys(["rng", "random_state"], "seed"),
+    **dict.fromkeys(["disp", "verbose"], "progress"),
+    **dict.fromkeys(["n_jobs", "processes", "cores"], "workers"),
+    **dict.fromkeys(["variables", "parameters"], "bounds"),
+    **dict.fromkeys(["min", "max", "lower", "upper"], "range"),
+    "objective": "function",
+    "tolerance": "options",
 }
 
 
-def suggest(found: object, known: Iterable[str]) -> str:
-    """Return a sentence that offers the nearest known name, or else lists them all."""
+def offer(found: object, known: Iterable[str]) -> str | None:
+    """Return a sentence that offers the nearest known name, if any is near."""
     by_lower_case = {name.lower(): name for name in known}
-    if (ours := _SCIPY_NAMES.get(str(found))) in by_lower_case:
+    if (ours := _OUR_NAMES.get(str(found))) in by_lower_case:
         return f"Did you mean {ours!r}?"
     near = difflib.get_close_matches(str(found).lower(), by_lower_case, n=1)
-    if near:
-        return f"Did you mean {by_lower_case[near[0]]!r}?"
-    if not by_lower_case:
-        return "None is available here."
-    return f"Choose from: {', '.join(by_lower_case.values())}."
+    return f"Did you mean {by_lower_case[near[0]]!r}?" if near else None
+
+
+def suggest(found: object, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, or else lists them."""
+    names = list(known)
+    listed = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+    return offer(found, names) or (
+        f"Choose from: {listed}." if names else "None is available here."
+    )
 
 
 def known_keys(found: Iterable[Any], known: Collection[str], what: str, *parent: Key) -> None:
@@ -79,7 +93,7 @@ def whole(value: Any, *key: Key, at_least: int = 1) -> int:
 
 def function(value: object, *key: Key) -> Callable[..., Any]:
     if not callable(value):
-        raise InputError(f"{key[-1]} must be a function, not {value!r}.", *key)
+        raise InputError(f"{key[-1]} must be a function, not {reprlib.repr(value)}.", *key)
     return value
 
 

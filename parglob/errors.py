@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from parglob_workers.errors import InputError, ParglobError, WorkerError
+from parglob_workers.errors import InputError, ParglobError
 
 if TYPE_CHECKING:
     from parglob.result import Result
 
-__all__ = ["EvaluationError", "InputError", "Interrupted", "ParglobError", "WorkerError"]
+__all__ = ["EvaluationError", "InputError", "Interrupted", "ParglobError"]
 
 
 class EvaluationError(ParglobError):

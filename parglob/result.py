@@ -1,7 +1,7 @@
 """What a search returns, and its form as plain data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
@@ -58,8 +58,14 @@ class Result:
     details: Mapping[str, Any] = field(repr=False)
 
     def __getitem__(self, name: str) -> Any:
-        """SciPy's results are mappings, so ``result["x"]`` works here too."""
         return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def keys(self) -> list[str]:
+        """Return the attributes' names. ``result["x"]`` and ``dict(result)`` work, as in SciPy."""
+        return list(self)
 
     def to_frame(self) -> Any:
         """Return the minima as a pandas DataFrame: ``fun``, ``hits`` and the variables, by rank."""

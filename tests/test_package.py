@@ -1,9 +1,11 @@
+import inspect
 import json
 import os
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import FunctionType
 
 import pytest
 
@@ -54,3 +56,14 @@ def test_every_public_name_exists_and_is_documented():
     for name in parglob.__all__:
         assert getattr(parglob, name).__doc__, name
         assert name in manual
+
+
+def test_public_classes_document_their_members():
+    classes = [each for name in parglob.__all__ if inspect.isclass(each := getattr(parglob, name))]
+    members = [(kind, *each) for kind in classes for each in vars(kind).items()]
+
+    assert not [
+        f"{kind.__name__}.{name}"
+        for kind, name, member in members
+        if isinstance(member, FunctionType | property) and name[0] != "_" and not member.__doc__
+    ]

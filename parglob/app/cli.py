@@ -67,7 +67,9 @@ def _parse(words: list[str]) -> Namespace:
         formatter_class=RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"parglob {parglob.__version__}")
-    commands = parser.add_subparsers(dest="command", title="commands", metavar="", prog="parglob")
+    commands = parser.add_subparsers(
+        dest="command", title="commands", metavar="COMMAND", prog="parglob"
+    )
     for name, command in COMMANDS.items():
         # An abbreviation would stop working on the day that a like option is added.
         command.add_arguments(
@@ -77,6 +79,8 @@ def _parse(words: list[str]) -> Namespace:
         )
     if not words:
         parser.error("name a job file, or write one with `parglob init`")
+    if words[0] in ("help", "version") and not os.path.exists(words[0]):
+        words = [*words[1:2], f"--{words[0]}"]
     if words[0] not in (*COMMANDS, "-h", "--help", "--version"):
         if words[0].isalpha() and not os.path.exists(words[0]):
             _refuse("command or job file", words[0], list(COMMANDS))
@@ -86,7 +90,9 @@ def _parse(words: list[str]) -> Namespace:
         flags = [f"--{name}" for name in vars(options) if name not in ("command", "job")]
         _refuse("option", extra[0].partition("=")[0], [*flags, "--help"])
     if extra:
-        parser.error(f"unexpected argument {extra[0]!r}. Put quotes round a path with spaces")
+        is_key = "=" in extra[0]
+        remedy = f"Write --set {extra[0]}" if is_key else "Put quotes round a path with spaces"
+        parser.error(f"unexpected argument {extra[0]!r}. {remedy}")
     return options
 
 

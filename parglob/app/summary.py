@@ -1,62 +1,92 @@
-"""The text that ends a run: what was found, what it cost, and what failed."""
+"""A result as plain text, which ends a run and which ``parglob status`` shows."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import math
+from collections.abc import Iterator
 
+from parglob.app import digest
+from parglob.derivatives.result import Derivative
 from parglob.result import Result
 
 _MOST_ROWS = 20
 _MOST_VARIABLES = 6
 _MOST_CAUSES = 5
 
-
-def summarise_search(result: Result, maximize: bool = False) -> str:
-    parts = [_ranking(result, "Maxima" if maximize else "Minima")] if result.minima else []
-    outcome = [
-        result.message,
-        f"Evaluations {result.nfev:,}, local searches {result.nlocal:,}, "
-        f"seed {result.seed}, window {result.window}.",
-    ]
-    if result.success:
-        outcome.insert(0, f"Best value {result.fun:.12g} at {_point(result.names, result.x)}")
-    parts.append("\n".join(outcome))
-    if failures := result.details.get("failures"):
-        parts.append(_failures(failures, result))
-    return "\n\n".join(parts)
+_Lines = Iterator[str]
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Return ``rows`` in right-aligned columns. Unlike a terminal's table, it cuts no digit."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+def summarise(result: Result | Derivative) -> str:
+    """Return what was found, what it cost, and what failed."""
+    if isinstance(result, Result):
+        parts = [_ranking(result), _sweep(result), _best_point(result)]
+        parts += [_outcome(result), _warnings(result), _failures(result)]
+    else:
+        parts = [_derivative(result)]
+    return "\n\n".join(filter(None, ("\n".join(map(_printable, lines)) for lines in parts)))
 
 
-def _ranking(result: Result, title: str) -> str:
-    names, minima = result.names[:_MOST_VARIABLES], result.minima[:_MOST_ROWS]
-    rows = [["rank", "value", "hits", *map(_printable, names)]]
-    for rank, each in enumerate(minima, 1):
-        point = (f"{value:.8g}" for value in each.x[: len(names)])
-        rows.append([str(rank), f"{each.fun:.12g}", str(each.hits), *point])
-    lines = [f"{title} found: {len(result.minima):,}", table(rows)]
-    if len(minima) < len(result.minima) or len(names) < len(result.names):
-        lines.append("The table is cut short; minima.csv has every row and variable.")
-    return "\n".join(lines)
+def _derivative(result: Derivative) -> _Lines:
+    yield digest.derivative_title(result)
+    yield from _table(digest.derivative_entries(result, _MOST_ROWS))
 
 
-def _failures(failures: Sequence[Mapping[str, Any]], result: Result) -> str:
-    lines = [f"Failed evaluations: {result.nfailed:,}"]
+def _ranking(result: Result) -> _Lines:
+    if result.minima and not digest.is_solve(result):
+        yield f"{digest.optima(result).capitalize()} found: {len(result.minima):,}"
+        yield from _table(digest.ranking(result, _MOST_ROWS, _MOST_VARIABLES))
+
+
+def _sweep(result: Result) -> _Lines:
+    if "sweep" in result.details:
+        yield from _table(digest.sweep(result.details["sweep"]))
+
+
+def _best_point(result: Result) -> _Lines:
+    if _has_own_table(result):
+        yield from _table(digest.best_point(result, _MOST_ROWS))
+
+
+def _has_own_table(result: Result) -> bool:
+    return digest.has_solution(result) and (digest.is_fit(result) or digest.is_solve(result))
+
+
+def _outcome(result: Result) -> _Lines:
+    verdict = digest.verdict(result)
+    if math.isfinite(result.fun) and not (_has_own_table(result) or digest.is_structure(result)):
+        verdict += " at " if digest.has_solution(result) else ". The least violation is at "
+        verdict += digest.point(result.names, result.x, _MOST_VARIABLES)
+    yield verdict
+    yield from digest.findings(result)
+    yield result.message
+    figures = ", ".join(f"{label} {text}" for label, text in digest.figures(result).items())
+    yield f"{figures[0].upper()}{figures[1:]}."
+
+
+def _warnings(result: Result) -> _Lines:
+    return (f"Warning: {text}" for text in result.details.get("warnings", ()))
+
+
+def _failures(result: Result) -> _Lines:
+    if not (failures := result.details.get("failures")):
+        return
+    yield "Failures, by cause (result.json has each in full):"
     for each in failures[:_MOST_CAUSES]:
-        example = "" if each["x"] is None else f" (as at {_point(result.names, each['x'])})"
-        lines.append(f"{each['count']:>8,}  {_printable(each['cause'])}{example}")
-    lines.append("result.json has every cause in full, under details.failures.")
-    return "\n".join(lines)
+        line = f"{each['count']:>8,}  {each['cause']}"
+        if each["x"] is not None:
+            line += f", first at {digest.point(result.names, each['x'], _MOST_VARIABLES)}"
+        yield line
+        # The last line of a traceback holds the exception's message.
+        yield from (f"{'':10}{last[:200]}" for last in each["detail"].strip().splitlines()[-1:])
 
 
-def _point(names: Sequence[str], x: Any) -> str:
-    shown = zip(names[:_MOST_VARIABLES], x, strict=False)
-    text = ", ".join(f"{_printable(name)} = {value:.8g}" for name, value in shown)
-    return text + (", ..." if len(names) > _MOST_VARIABLES else "")
+def _table(table: digest.Table) -> _Lines:
+    """Yield right-aligned columns. Unlike a terminal's own table, these cut no digit."""
+    rows = [list(map(_printable, row)) for row in (table.heading, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield from ("  ".join(map(str.rjust, row, widths)) for row in rows)
+    if table.note:
+        yield table.note
 
 
 def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

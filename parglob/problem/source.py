@@ -11,7 +11,7 @@ from typing import Any
 
 from parglob import checks
 from parglob.errors import InputError
-from parglob.problem.text import missing_file
+from parglob.problem.text import missing_file, user_path
 
 #: The files imported here, by module name. Only these may give way to a namesake.
 _imported: dict[str, Path] = {}
@@ -83,10 +83,10 @@ def _import_file(written: str, key: tuple[checks.Key, ...]) -> ModuleType:
 
 
 def _find_file(written: str, key: tuple[checks.Key, ...]) -> Path:
-    path = Path(written.replace("\\", "/"))  # As a job written on Windows spells it.
+    path = user_path(written)
     try:
-        if path.expanduser().is_file():
-            return path.expanduser().resolve()
+        if path.is_file():
+            return path.resolve()
     except (OSError, RuntimeError) as error:
         raise InputError(f"{written} cannot be read: {error}", *key) from None
     raise missing_file(path, *key)

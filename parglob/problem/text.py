@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 from pathlib import Path
 
 from parglob import checks
@@ -19,7 +20,12 @@ _WINDOWS_1252 = {
 }
 _DOS_END_OF_FILE = "\x1a"
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger("parglob")
+
+
+def user_path(written: str | os.PathLike[str]) -> Path:
+    """Return the path that a user means, who may have written ``~`` or Windows' backslashes."""
+    return Path(os.path.expanduser(os.fspath(written).replace("\\", "/")))
 
 
 def read_text(path: Path, *key: checks.Key, max_bytes: int | None = None) -> str:
@@ -77,8 +83,7 @@ def missing_file(path: Path, *key: checks.Key) -> InputError:
         neighbours = [each.name for each in path.parent.iterdir() if each.is_file()]
     except (OSError, ValueError):
         neighbours = []
-    hint = checks.suggest(path.name, neighbours)
-    remedy = hint if hint.endswith("?") else "Check its name and folder."
+    remedy = checks.offer(path.name, neighbours) or "Check its name and folder."
     return InputError(f"There is no file {path}. {remedy}", *key)
 
 

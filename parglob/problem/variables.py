@@ -41,6 +41,12 @@ def read_variables(
 def _entries(bounds: Any, size: int | None) -> list[tuple[checks.Key, Any]]:
     if bounds is None and size is not None:
         return list(enumerate([(None, None)] * size))
+    if bounds is None:
+        raise InputError(
+            "bounds is missing. Give a (lower, upper) pair for each variable. A ready-made problem "
+            "has its own once it is called, as in parglob.problems.rastrigin().",
+            "bounds",
+        )
     if isinstance(bounds, Mapping):
         return [(str(name), entry) for name, entry in bounds.items()]
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):

@@ -19,7 +19,6 @@ _DIFFERENCES = {
     "jac": "a different jac",
 }
 
-
 _log = logging.getLogger("parglob")
 
 
@@ -75,9 +74,8 @@ def is_worthless(journal: Journal, changed: bool) -> bool:
 
 
 def all_failed(result: Any) -> bool:
-    return getattr(result, "nfailed", 0) >= getattr(result, "nfev", 0) > 0 and not _has_value(
-        result
-    )
+    nfev, nfailed = (getattr(result, name, 0) for name in ("nfev", "nfailed"))
+    return nfailed >= nfev > 0 and not _has_value(result)
 
 
 def _has_value(result: Any) -> bool:

@@ -24,8 +24,12 @@ class StoredRun(NamedTuple):
     result: Any
     #: Whether the run came to its own end, or stopped in good order, with this result.
     published: bool
-    maximize: bool
     activity: Activity | None
+
+    def required_result(self) -> Any:
+        if self.result is None:
+            raise InputError(f"The run in {self.folder} has stored no result yet. Try again later.")
+        return self.result
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -34,10 +38,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     The run may be under way, or may have been killed: then ``success`` is false and
     ``details["stop"]`` is ``"running"``. Nothing is written, and none of the run's code is needed.
     """
-    stored = open_run(path)
-    if stored.result is None:
-        raise InputError(f"The run in {stored.folder} has stored no result yet. Try again later.")
-    return stored.result
+    return open_run(path).required_result()
 
 
 def open_run(path: str | os.PathLike[str]) -> StoredRun:
@@ -48,7 +49,7 @@ def open_run(path: str | os.PathLike[str]) -> StoredRun:
     if isinstance(result, Result) and result.details.get("stop") == "running":
         result = _with_unfinished(result, unfinished, -1.0 if maximize else 1.0)
     activity = result_from_note(notes["activity"]) if notes.get("activity") else None
-    return StoredRun(journal.parent, result, bool(notes.get("published")), maximize, activity)
+    return StoredRun(journal.parent, result, bool(notes.get("published")), activity)
 
 
 def _find_journal(path: str | os.PathLike[str]) -> Path:
@@ -58,11 +59,12 @@ def _find_journal(path: str | os.PathLike[str]) -> Path:
     journal = given if given.name == folder.JOURNAL else given / folder.JOURNAL
     if os.path.isfile(journal):
         return journal
-    beside = given.parent / f"{given.stem}.out"
-    if os.path.isfile(beside / folder.JOURNAL):
-        raise InputError(f"{given} is not an output folder. Did you mean {beside}?")
+    nearby = [given.parent / f"{given.stem}.out", given.parent, *sorted(given.glob("*.out"))]
+    for near in nearby:
+        if os.path.isfile(near / folder.JOURNAL):
+            raise InputError(f"{given} is not an output folder. Did you mean {near}?")
     raise InputError(
-        f"There is no stored run in {given}. Name an output folder, which holds {folder.JOURNAL}."
+        f"{given} holds no stored run. Name an output folder, which has a file {folder.JOURNAL}."
     )
 
 

@@ -2,9 +2,10 @@
 
 import math
 import signal
+import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol, Self, TypeVar
 
@@ -55,6 +56,8 @@ observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 
 
 class Run:
+    """One start of a run. As a context it holds the signals, the folder and the display."""
+
     def __init__(self, pool: Pool, settings: RunSettings) -> None:
         self.stop = StopSwitch(settings.max_time)
         self.journal: Journal | None = None
@@ -65,6 +68,8 @@ class Run:
         self._show: Callable[[Status], None] | None = None
         self._next_checkpoint = 0.0
         self._stored_evaluations = 0
+        #: Whether an earlier run was found, of which the user has not been told.
+        self._found_earlier = False
         self._stack = ExitStack()
         self._observer = observer.get()
         self._recorder: Recorder | None = None
@@ -116,6 +121,7 @@ class Run:
         self._stack.callback(lambda: claims.record_afterwards(journal, identify()))
         if resumes and (stored := self.stored_result()) is not None:
             self._stored_evaluations = getattr(stored, "nfev", 0)
+            self._found_earlier = True
         return resumes
 
     def stored_result(self) -> Any:
@@ -124,6 +130,7 @@ class Run:
         return result_from_note(note) if note else None
 
     def refusal(self, difference: str) -> str:
+        """Return the message for a folder that holds another run."""
         return (
             f"{self._settings.output} holds a run with {difference}. Undo the change to resume "
             "it, or start anew: give another output folder, or pass --fresh to move it aside."
@@ -140,6 +147,7 @@ class Run:
         isolate: bool = False,
     ) -> None:
         """Run ``method`` on the workers. It may be called for several phases of one run."""
+        self._announce(f"is resumed after {self._stored_evaluations:,} evaluations.")
         if self.journal:
             self.journal.set_note("published", False)
         program = Program(BatchHandler(work), self._settings.timeout, isolate, preload)
@@ -166,6 +174,7 @@ class Run:
             from parglob.app.report.page import write_report
             from parglob.app.results import write_results
 
+            self._announce("had already ended. Give --fresh, or another output, to start anew.")
             if not (self.journal.note("published") or self.journal.note("last checkpoint")):
                 self.journal.set_note("last checkpoint", self.journal.note("result"))
             self.journal.set_note("result", result_to_note(result))
@@ -183,6 +192,13 @@ class Run:
         if self._settings.output:
             return f"{text} Run it again to resume from {self._settings.output}."
         return f"{text} What was found is in this exception's result attribute."
+
+    def _announce(self, fate: str) -> None:
+        """Say, once, what becomes of an earlier run."""
+        if self._found_earlier and self._settings.progress:
+            with suppress(OSError):
+                print(f"The run in {self._settings.output} {fate}", file=sys.stderr, flush=True)
+        self._found_earlier = False
 
     def _tell(self, watched: Watched, recorder: Recorder, is_last: bool = False) -> None:
         """Pass the run's progress to whoever follows it."""

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any
 
-from parglob import checks
 from parglob.errors import InputError, Interrupted, ParglobError
 from parglob.runs.running import Watched, observer
 from parglob.runs.status import Status
@@ -36,6 +35,7 @@ class Submitted:
         return self._watcher.best
 
     def done(self) -> bool:
+        """Tell whether the run has ended, in whatever way."""
         return self._future.done()
 
     def cancel(self) -> bool:
@@ -127,7 +127,11 @@ def submit(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) ->
     ``function`` is one of parglob's, such as :func:`minimize`. Several runs may share one Dask
     client; runs that share a :class:`Pool` take turns.
     """
-    checks.function(function, "submit's first argument")
+    if not callable(function):
+        raise InputError(
+            "submit takes a function and then its arguments, as in "
+            f"submit(parglob.minimize, fun, bounds), not a {type(function).__name__}."
+        )
     if "workers" in keywords and str(keywords["workers"]) == "mpi":
         raise InputError("Under MPI every rank waits in the call, so make it directly.", "workers")
     return Submitted(lambda: function(*arguments, **keywords))

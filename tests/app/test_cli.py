@@ -119,6 +119,14 @@ def test_fresh_keeps_the_earlier_run(run):
     assert stored[1].parent.name in outcome.err
 
 
+def test_finished_job_says_that_it_was_not_run_again(run, parglob_command):
+    first, again = (run(BOWL + "max_evals: 100") for _ in range(2))
+
+    assert first.out == again.out
+    assert ["had already ended" in each.err for each in (first, again)] == [False, True]
+    assert "name its job file" in parglob_command("mon modèle/job.out").err
+
+
 def test_changed_formula_is_not_resumed(run):
     run(BOWL + "seed: 1\nmax_evals: 100")
 
@@ -148,7 +156,7 @@ def test_failures_are_grouped_by_cause(run):
     outcome = run(BOX + "function: model.py:patchy\nseed: 1\nmax_evals: 300")
 
     assert outcome.status == 0
-    assert outcome.out.count("ValueError") == 1
+    assert outcome.out.count("raised ValueError") == outcome.out.count("x is negative") == 1
 
 
 def test_function_that_never_works_shows_its_traceback_once(run):
@@ -180,6 +188,8 @@ def test_run_without_a_feasible_point_fails(run):
         ("builtin:\n  name: rastrigin\n  dimension: 3", "line 3, builtin.dimension", "dimensions"),
         ("builtin:\n  name: rastrigin\n  dimensions: x", "line 3, builtin.dimensions", "whole"),
         ("formula: x", "bounds", "missing"),
+        ("file: plant.cor", "line 1, file", "Write task: solve"),
+        ("task: solve\nformula: x", "line 2, formula", "algebraic model"),
     ],
     ids=lambda text: text[-16:],
 )
@@ -202,6 +212,8 @@ def test_bad_job_gets_one_message_and_starts_no_work(run, command, text, place, 
         (["job.yaml", "--workers", "0"], "--workers 0"),
         (["job.yaml", "--output", "job.yaml"], "is a file"),
         (["job.yaml", "more.yaml"], "Unexpected argument"),
+        (["job.yaml", "seed=2"], "--set seed=2"),
+        (["model.py"], "function: model.py:"),
     ],
 )
 def test_bad_command_line_gets_one_line(parglob_command, words, remedy):
@@ -215,4 +227,5 @@ def test_bad_command_line_gets_one_line(parglob_command, words, remedy):
 
 def test_help_and_version(parglob_command):
     assert "mpirun -n 64 parglob job.yaml" in parglob_command("--help").out
+    assert "--json" in parglob_command("help", "status").out
     assert parglob_command("--version").out == f"parglob {parglob.__version__}\n"

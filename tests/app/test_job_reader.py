@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from parglob import InputError
-from parglob.app.job.job import MAX_BYTES, job_shape, read_job
+from parglob.app.job.job import MAX_BYTES, read_job
 from parglob.app.job.tasks.search import SearchKeys
 from parglob.problem.problem import Problem
 from parglob.settings import SearchSettings
@@ -73,6 +73,11 @@ def test_variable_names_stay_text(folder):
         ("max_eval: 3", "line 4, max_eval", "Did you mean 'max_evals'?"),
         ("task: find_minimum", "line 4, task", "Did you mean 'find_minima'?"),
         ("  y:\n    range: [0, 1]\n    scal: log", "line 6, bounds.y.scal", "mean 'scale'?"),
+        ("task: maximize", "line 4, task", "maximize: true"),
+        ("data: points.csv", "line 4, data", "belongs to least_squares"),
+        ("n_jobs: 4", "line 4, n_jobs", "Did you mean 'workers'?"),
+        ("max_time: 1:30:00", "line 4, max_time", "Expected seconds"),
+        ("  y: {min: 0, max: 1}", "line 4, bounds.y.min", "mean 'range'?"),
         ("  y: {scale: log}", "line 4, bounds.y.range", "missing"),
         ("  y: [0, high]", "line 4, bounds.y[1]", "Expected a number"),
         ("  y: 3", "line 4, bounds.y", "such as [0, 1]"),
@@ -131,6 +136,7 @@ def test_fault_is_named_with_its_line_key_and_remedy(folder, tail, place, words)
         ("", "is empty"),
         ("- 1", "key: value"),
         ("seed: 1", "formula"),
+        ("formula: x\nbounds:\n- x: [0, 1]", "without dashes"),
         ("#" * MAX_BYTES * 2, "limit"),
     ],
     ids=lambda text: text[:10],
@@ -162,10 +168,6 @@ def test_job_has_every_keyword_of_the_python_call():
     keywords = {each.name for each in (*fields(Problem), *fields(SearchSettings)) if each.init}
 
     assert set(SearchKeys.model_fields) - {"task", "workdir"} == keywords - {"fun", "known"}
-
-
-def test_job_shape_has_a_json_schema():
-    assert {"formula", "bounds"} < set(job_shape("minimize").model_json_schema()["properties"])
 
 
 def test_damaged_jobs_are_read_or_refused(folder):

@@ -1,7 +1,6 @@
 """Background runs, and results as notebooks and SciPy see them."""
 
 import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import optimize
 
 import parglob
 from landscapes import CAMEL_BOUNDS, CAMEL_VALUES, bits, camel, rastrigin
+from waiting import wait_until
 
 
 def test_submit_returns_before_the_run_and_gives_the_direct_result():
@@ -31,8 +31,7 @@ def test_submit_returns_before_the_run_and_gives_the_direct_result():
 
 def test_cancel_keeps_the_best_so_far(workers):
     run = parglob.submit(parglob.minimize, rastrigin, [(-1, 1)] * 6, max_time=200, workers=workers)
-    while run.best is None and not run.done():
-        time.sleep(0.02)
+    wait_until(lambda: run.best is not None or run.done())
     seen = run.best
 
     assert run.cancel()
@@ -133,8 +132,7 @@ def test_the_example_notebook_runs_and_shows_tables_and_a_figure(tmp_path):
 def test_a_run_that_waits_for_a_pool_can_be_cancelled(process_pool):
     options = {"workers": process_pool, "max_time": 200}
     first = parglob.submit(parglob.minimize, rastrigin, [(-1, 1)] * 6, **options)
-    while first.best is None and not first.done():
-        time.sleep(0.02)
+    wait_until(lambda: first.best is not None or first.done())
     second = parglob.submit(parglob.minimize, camel, CAMEL_BOUNDS, **options)
 
     second.cancel()
@@ -142,3 +140,15 @@ def test_a_run_that_waits_for_a_pool_can_be_cancelled(process_pool):
     assert second.result(timeout=60).nfev == 0
     assert first.cancel()
     first.result()
+
+
+def test_a_result_reads_as_a_mapping_like_scipys():
+    result = parglob.minimize(camel, CAMEL_BOUNDS, max_evals=20)
+
+    assert ("fun" in result, "nit" in result) == (True, False)
+    assert dict(result)["nfev"] == result.nfev
+
+
+def test_submit_refuses_a_call_that_was_already_made():
+    with pytest.raises(parglob.InputError, match=r"as in submit\(parglob.minimize"):
+        parglob.submit(parglob.minimize(camel, CAMEL_BOUNDS, max_evals=20))

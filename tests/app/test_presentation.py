@@ -10,7 +10,7 @@ import pytest
 from parglob import Minimum, ParglobError, Result
 from parglob.app.progress import open_display
 from parglob.app.results import write_results
-from parglob.app.summary import summarise_search
+from parglob.app.summary import summarise
 from parglob.runs.status import Status
 
 POINT = np.array([1 / 3, -2e-300, 0.1 + 0.2])
@@ -63,17 +63,47 @@ def test_failed_write_leaves_the_earlier_files(tmp_path, monkeypatch):
 
 
 def test_summary_ranks_minima_and_counts_failures():
-    rows = [line.split() for line in summarise_search(RESULT).splitlines()]
+    rows = [line.split() for line in summarise(RESULT).splitlines()]
 
     assert [row[:3] for row in rows[2:4]] == [["1", "-3.14159265359", "2"], ["2", "1.5", "1"]]
-    assert ["3", "ValueError"] in [row[:2] for row in rows]
+    assert ["3", "ValueError,"] in [row[:2] for row in rows]
 
 
 def test_summary_of_many_minima_is_short():
-    text = summarise_search(replace(RESULT, minima=RESULT.minima * 5000))
+    text = summarise(replace(RESULT, minima=RESULT.minima * 5000))
 
     assert "10,000" in text
     assert len(text.splitlines()) < 40
+
+
+def test_summary_spells_out_control_characters_and_quotes_the_exception():
+    failure = {
+        "cause": "raised OSError",
+        "count": 1,
+        "x": None,
+        "detail": "trace\nOSError: \x1b[2J",
+    }
+
+    text = summarise(replace(RESULT, names=("a\nb", "c", "d"), details={"failures": [failure]}))
+
+    assert "OSError: \\x1b[2J" in text
+    assert "a\\nb = 0.33333333" in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"fun": 1.5, "minima": RESULT.minima[::-1]}, "Maxima found: 2"),
+        ({"minima": RESULT.minima[:1], "details": {"maximize": True}}, "Maxima found: 1"),
+        ({"fun": -4.0}, "The best point is not among them"),
+        ({"details": {"violation": 0.5}}, "No solution found. The least violation is at"),
+        ({"details": {"violation": math.nan, "stop": "running"}}, "Best value so far -3.14"),
+        ({"details": {"clique": [2, 7, 9]}}, "vertices 2, 7, 9."),
+    ],
+)
+def test_summary_says_what_kind_of_answer_it_has(changes, words):
+    assert words in summarise(replace(RESULT, **changes))
+    assert words not in summarise(RESULT)
 
 
 def status_at(seconds):

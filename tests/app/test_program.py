@@ -6,10 +6,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
+
+from waiting import wait_until
 
 PARGLOB = [sys.executable, "-m", "parglob"]
 MPIRUN = shutil.which("mpirun", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
@@ -81,8 +82,7 @@ def test_signal_leaves_results_and_exits_75():
     words = ["home/job.yaml", "--set", "function=model.py:slow", "--set", "max_evals=", "--json"]
     calls = Path("home/calls")
     with subprocess.Popen([*PARGLOB, *words], stdout=subprocess.PIPE, text=True) as process:
-        while process.poll() is None and not (calls.exists() and calls.stat().st_size > 20):
-            time.sleep(0.02)
+        wait_until(lambda: calls.exists() and calls.stat().st_size > 20)
         process.send_signal(signal.SIGTERM)
         printed = process.communicate(timeout=60)[0]
 

@@ -12,6 +12,7 @@ from ruamel.yaml import YAML
 
 import parglob
 from landscapes import CAMEL_BOUNDS, camel
+from parglob.app.report.advice import advise
 from parglob.app.report.page import render
 from parglob.runs.activity import Activity
 from parglob.runs.loading import open_run
@@ -106,6 +107,25 @@ def test_the_report_stays_small_however_much_was_found(size):
     assert len(render(result, activity, "run")) < 2_000_000
 
 
+def test_a_clique_is_reported_by_its_vertices():
+    triangle_and_tail = [[0, 1, 0, 0], [1, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]
+    result = parglob.minimize(parglob.problems.max_clique(triangle_and_tail), max_evals=20, seed=1)
+
+    page = render(result, None, "run")
+
+    assert "vertices 1, 2, 3." in page
+    assert "Best point" not in page
+
+
+def test_a_long_decision_is_listed_without_its_zeros():
+    x = np.zeros(500)
+    x[432] = 7
+    names = tuple(f"open{index}" for index in range(500))
+    result = replace(parglob.minimize(camel, CAMEL_BOUNDS, max_evals=1), x=x, names=names)
+
+    assert re.findall(r"open\d+", render(result, None, "run")) == ["open432"]
+
+
 def test_a_window_that_starves_the_workers_is_named(tmp_path, thread_executor):
     def slow(x):
         time.sleep(0.01)
@@ -116,6 +136,7 @@ def test_a_window_that_starves_the_workers_is_named(tmp_path, thread_executor):
 
     assert open_run(tmp_path).activity.busy <= 0.5
     assert "Raise window" in report_of(tmp_path)
+    assert "Lower workers to about 1" in advise(open_run(tmp_path).activity, is_search=False)
 
 
 def test_the_timeline_keeps_each_workers_total_as_it_coarsens():

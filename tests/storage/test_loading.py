@@ -73,6 +73,8 @@ def test_loading_writes_nothing_even_after_a_kill_in_mid_commit(stored):
 def test_unusable_runs_are_explained(stored):
     with pytest.raises(parglob.InputError, match="no stored run"):
         parglob.load(stored.parent)
+    with pytest.raises(parglob.InputError, match=f"Did you mean {stored}"):
+        parglob.load(stored / "result.json")
     with closing(sqlite3.connect(stored / "run.sqlite")) as database:
         database.execute("PRAGMA user_version = 99")
     with pytest.raises(parglob.ParglobError, match=r"format 99.*Upgrade"):
@@ -92,7 +94,8 @@ def test_folder_that_cannot_be_moved_is_explained(stored):
 
 def test_status_of_a_finished_run(stored, capsys):
     assert main(["status", str(stored)]) == 0
-    assert "finished. Stopped because max_evals" in capsys.readouterr().out
+    shown = capsys.readouterr().out
+    assert all(words in shown for words in ("State: finished", "max_evals", "Evaluations 300"))
     assert main(["status", str(stored), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["nfev"] == 300
     assert main(["status", str(stored / "nowhere")]) == 2

@@ -10,7 +10,7 @@ def _execute(options: Namespace, context: Context) -> Exit:
     job, overrides = open_job(options, context)
     with job.entered():
         plan = job.prepare(**overrides)
-    print(f"{options.job} is valid: {plan.describe()}.", file=context.stdout)
+    print(f"{options.job} is valid: task {job.task}, {plan.description}.", file=context.stdout)
     print(f"Results would go to {job.output}", file=context.stdout)
     return Exit.DONE
 

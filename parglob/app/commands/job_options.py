@@ -1,11 +1,13 @@
 """The options of the subcommands that read a job."""
 
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parglob.app.commands.command import Context
 from parglob.errors import InputError
+from parglob.runs.folder import JOURNAL
 
 if TYPE_CHECKING:
     from parglob.app.job.job import Job
@@ -36,6 +38,16 @@ def open_job(options: Namespace, context: Context) -> tuple["Job", dict[str, Any
     from parglob.app.job.job import read_job
     from parglob_workers import launcher
 
+    if options.job.suffix == ".py":
+        raise InputError(
+            f"{options.job} is Python code, not a job. Write a job with `parglob init`, and name "
+            f"the function in it, as in function: {options.job.name}:energy."
+        )
+    if os.path.isfile(options.job / JOURNAL):
+        raise InputError(
+            f"{options.job} is an output folder, not a job. To resume the run, name its job file. "
+            f"To look at it, use `parglob status {options.job}`."
+        )
     pool = context.pool
     if pool is not None and options.workers not in (None, "mpi"):
         launch = launcher.detect()

@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from parglob.app.commands.command import Command, Context, Exit
-from parglob.errors import InputError
 
 
 def _add_arguments(parser: ArgumentParser) -> None:
@@ -16,9 +15,9 @@ def _execute(options: Namespace, context: Context) -> Exit:
     from parglob.runs.loading import open_run
 
     stored = open_run(options.folder)
-    if stored.result is None:
-        raise InputError(f"The run in {stored.folder} has stored no result yet. Try again later.")
-    print(write_report(stored.folder, stored.result, stored.activity), file=context.stdout)
+    print(
+        write_report(stored.folder, stored.required_result(), stored.activity), file=context.stdout
+    )
     return Exit.DONE
 
 

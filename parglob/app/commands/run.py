@@ -58,9 +58,10 @@ def _start_afresh(job: "Job", started_in: Path) -> None:
 def _present(job: "Job", plan: "Plan", result: Any, options: Namespace, context: Context) -> None:
     from parglob.app.job.job import FILLED_NAME
     from parglob.app.results import as_json, write_atomically
+    from parglob.app.summary import summarise
 
     write_atomically(job.output / FILLED_NAME, job.filled(plan.settled(result)))
-    summary = f"{plan.summarise(result)}\n\nResults are in {job.output}"
+    summary = f"{summarise(result)}\n\nResults are in {job.output}"
     print(summary, file=sys.stderr if options.json else context.stdout, flush=True)
     if options.json:
         print(as_json(result), end="", file=context.stdout, flush=True)

@@ -19,10 +19,21 @@ from parglob.app.job.shapes import JobKeys, validate
 from parglob.app.job.sources import SOURCES
 from parglob.app.job.tasks import TASKS
 from parglob.errors import InputError
-from parglob.problem.text import read_text
+from parglob.problem.source import load_reference
+from parglob.problem.text import read_text, user_path
 
 MAX_BYTES = 1_000_000
 FILLED_NAME = "job.filled.yaml"
+#: The keys whose value, in any task, is a reference such as model.py:energy.
+_REFERENCES = ("callback", "features", "grad")
+_OF_EVERY_TASK = tuple(JobKeys.model_fields)
+#: What to write for tasks that people expect, where the nearest spelling would mislead.
+_NOT_TASKS = {
+    **dict.fromkeys(["maximize", "maximise"], "task: minimize and maximize: true"),
+    "find_maxima": "task: find_minima and maximize: true",
+    **dict.fromkeys(["fit", "curve_fit"], "task: least_squares"),
+    **{kind: f"task: derivatives and kind: {kind}" for kind in ("gradient", "jacobian", "hessian")},
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,10 @@ class Job:
     workdir: Path
     output: Path
 
+    @property
+    def task(self) -> str:
+        return self.keys["task"]
+
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:
         """Work in the job's folder, and point input errors at the job's lines."""
@@ -44,14 +59,18 @@ class Job:
     def prepare(self, **overrides: Any) -> Plan:
         """Load the function and check every keyword. Call it inside :meth:`entered`."""
         keywords: dict[str, Any] = self.keys | {"output": self.output} | overrides
-        task, written, _ = (keywords.pop(name) for name in ("task", self.source, "workdir"))
         with blaming(self.source):
-            loaded = SOURCES[self.source].load(written, keywords)
-        return TASKS[task].prepare(loaded, keywords)
+            loaded = SOURCES[self.source].load(keywords.pop(self.source), keywords)
+        del keywords["task"], keywords["workdir"]
+        if isinstance(keywords.get("args"), list):
+            keywords["args"] = tuple(keywords["args"])
+        keywords |= {k: load_reference(keywords[k], k) for k in _REFERENCES if k in keywords}
+        return TASKS[self.task].prepare(loaded, keywords)
 
     def filled(self, settled: dict[str, Any]) -> str:
         """Return the text of a job that repeats this one from inside its output folder."""
-        names = ["task", self.source, *TASKS[self.keys["task"]].keys.model_fields]
+        own = [name for name in TASKS[self.task].keys.model_fields if name not in _OF_EVERY_TASK]
+        names = ["task", self.source, *own, *_OF_EVERY_TASK]
         keys = {name: self.keys.get(name, settled.get(name)) for name in names if name != "output"}
         # A relative path lets the job's folder move, with its output inside.
         is_inside = self.output.is_relative_to(self.workdir)
@@ -75,7 +94,7 @@ def read_job(
     for key, value in (flags or {}).items():
         document.put((key,), value, f"--{key} {value}")
     with document.locating():
-        task = checks.choice(document.data.get("task") or "minimize", TASKS, "task")
+        task = _task(document.data)
         keys = validate(job_shape(task), document.data | {"task": task})
         plain = keys.model_dump(exclude_none=True, warnings=False)
         workdir = _folder(path.parent, keys.workdir, "workdir")
@@ -92,6 +111,23 @@ def job_shape(task: str) -> type[JobKeys]:
     return create_model(task, __base__=TASKS[task].keys, **sources)
 
 
+def _task(data: dict[str, Any]) -> str:
+    """Return the job's task, unless its keys show that another was meant."""
+    written = data.get("task") or "minimize"
+    if remedy := _NOT_TASKS.get(str(written).lower()):
+        raise InputError(f"Unknown task {written!r}. Write {remedy}.", "task")
+    task = checks.choice(written, TASKS, "task")
+    known = job_shape(task).model_fields
+    for key in (key for key in data if key not in known):
+        if owners := [name for name, other in TASKS.items() if key in other.keys.model_fields]:
+            raise InputError(
+                f"The task {task} has no key {key!r}, which belongs to {', '.join(owners)}. "
+                "Change the task, or remove the key.",
+                key,
+            )
+    return task
+
+
 def _source(keys: dict[str, Any]) -> str:
     given = [name for name in SOURCES if name in keys]
     if not given:
@@ -102,7 +138,7 @@ def _source(keys: dict[str, Any]) -> str:
 
 
 def _folder(base: Path, written: str, key: str) -> Path:
-    folder = Path(os.path.realpath(base / os.path.expanduser(written.replace("\\", "/"))))
+    folder = Path(os.path.realpath(base / user_path(written)))
     try:
         nearest = next(each for each in (folder, *folder.parents) if each.exists())
     except OSError as error:

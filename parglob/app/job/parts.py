@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 from parglob import checks
 from parglob.app.job.shapes import JobKeys
@@ -20,20 +20,16 @@ class Source:
     load: Callable[[Any, dict[str, Any]], Any]
 
 
-class Plan(Protocol):
+@dataclass(frozen=True)
+class Plan:
     """A job that has been checked and not yet started."""
 
-    def describe(self) -> str:
-        """Say what the run would do."""
-
-    def run(self) -> Any:
-        """Return the result, which has a ``success`` attribute."""
-
-    def summarise(self, result: Any) -> str:
-        """Return the text that ends the run."""
-
-    def settled(self, result: Any) -> dict[str, Any]:
-        """Return the keys whose values the run chose, such as its seed."""
+    #: The size of the problem, as in "variables 2 (2 free)".
+    description: str
+    #: Returns the result, which has a ``success`` attribute.
+    run: Callable[[], Any]
+    #: Takes the result, and returns the values that the run gave to keys, such as its seed.
+    settled: Callable[[Any], dict[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,12 @@ def _number(value: Any) -> Any:
     raise InputError(f"Expected a number, not {_show(value)}. {remedy}")
 
 
+def _seconds(value: Any) -> Any:
+    if isinstance(unquote(value), str) and re.search(r"\d ?[:a-z]", value, re.IGNORECASE):
+        raise InputError(f"Expected seconds, not {_show(value)}. For two hours, write 7200.")
+    return _number(value)
+
+
 def _whole(value: Any) -> Any:
     found = _number(value)
     if found % 1 != 0:
@@ -71,6 +77,7 @@ def _pair(value: Any) -> Any:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
+Seconds = Annotated[float, BeforeValidator(_seconds)]
 Pair = Annotated[list[Number | None], BeforeValidator(_pair)]
 #: A mapping whose keys the job file does not know, such as a method's options.
 Options = Annotated[dict[str, Any], AfterValidator(unquote)]
@@ -98,8 +105,8 @@ class JobKeys(Shape):
     workdir: str = "."
     output: str | None = None
     workers: Annotated[Whole | str, BeforeValidator(unquote)] = -1
-    max_time: Number | None = None
-    timeout: Number | None = None
+    max_time: Seconds | None = None
+    timeout: Seconds | None = None
     progress: bool = True
 
 

@@ -1,6 +1,8 @@
 """A job's variables: the shapes of ``bounds`` and ``x0``, and points given by name."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
 
 from parglob import checks
 from parglob.app.job.shapes import Number, Pair, Shape
@@ -14,7 +16,17 @@ class VariableKeys(Shape):
     integer: bool = False
 
 
-Bounds = dict[str, Pair | VariableKeys] | list[Pair | VariableKeys]
+def _unlisted(bounds: Any) -> Any:
+    """Refuse names in a list, as in ``- x: [0, 1]``, with the form that was meant."""
+    entry = bounds[0] if isinstance(bounds, list) and bounds else None
+    if isinstance(entry, dict) and entry and entry.keys().isdisjoint(VariableKeys.model_fields):
+        raise InputError("Write named variables without dashes, as in bounds: {x: [0, 1]}.")
+    return bounds
+
+
+Bounds = Annotated[
+    dict[str, Pair | VariableKeys] | list[Pair | VariableKeys], BeforeValidator(_unlisted)
+]
 Point = list[Number] | dict[str, Number]
 Starts = Point | list[Point] | Number
 
@@ -30,6 +42,11 @@ def bounds_of(keywords: dict[str, Any]) -> Any:
         first = _points(point)[0]
         free = (None, None)
         bounds = dict.fromkeys(first, free) if isinstance(first, dict) else [free] * len(first)
+    if bounds is None and keywords.get("task") == "solve":
+        raise InputError(
+            "The task solve needs an algebraic model. Give file, or a function that names a "
+            "TwoStage or a Pyomo model. To search a function within bounds, write task: minimize."
+        )
     if bounds is None:
         raise InputError(
             "The key 'bounds' is missing. Add a range a variable, as in bounds: {x: [0, 1]}.",

@@ -23,6 +23,8 @@ class Marks:
     colour: str | Sequence[str] = BLUE
     label: str = ""
     radii: Floats | None = None
+    #: Below 1 for lines that lie on top of many others.
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def steps(x: Floats, y: Floats, colour: str = BLUE, label: str = "") -> Marks:
     return Marks("line", np.repeat(x[known], 2)[1:], np.repeat(y[known], 2)[:-1], colour, label)
 
 
-def spans_decades(values: Floats) -> bool:
+def spans_decades(values: Floats, decades: int = 3) -> bool:
     """Tell whether a logarithmic axis suits these values."""
     values = values[np.isfinite(values)]
-    return bool(len(values) and values.min() > 0 and values.max() > 1e3 * values.min())
+    return bool(len(values) and values.min() > 0 and values.max() > 10**decades * values.min())

@@ -25,6 +25,7 @@ def _draw(axes: Any, chart: Chart) -> None:
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     if chart.categories:
         axes.set_xticks(range(len(chart.categories)), [*map(_literal, chart.categories)])
+        axes.tick_params(axis="x", labelrotation=90 if len(chart.categories) > 6 else 0)
     if chart.is_picture:
         axes.set(aspect="equal")
         axes.autoscale_view()
@@ -37,7 +38,7 @@ def _draw_marks(axes: Any, marks: Marks) -> None:
     from matplotlib.patches import Circle
 
     if marks.kind == "line":
-        axes.plot(marks.x, marks.y, color=marks.colour, label=marks.label)
+        axes.plot(marks.x, marks.y, color=marks.colour, alpha=marks.opacity, label=marks.label)
     elif marks.radii is None:
         axes.scatter(marks.x, marks.y, s=22, color=marks.colour, label=marks.label)
     else:

@@ -5,21 +5,31 @@ from collections.abc import Callable
 from html import escape
 from typing import Any
 
+from parglob.app import digest
 from parglob.app.progress import describe
-from parglob.app.report import tables
+from parglob.app.report import markup
+from parglob.derivatives.result import Derivative
 from parglob.result import Result
 from parglob.runs.status import Status
 
-_MOST_MINIMA = 10
+_MOST_MINIMA, _MOST_VARIABLES, _MOST_ROWS = 10, 8, 20
 
 
 def result_html(result: Result) -> str:
-    is_ranked = len(result.minima) > 1 and "standard_errors" not in result.details
-    points = tables.ranking(result, _MOST_MINIMA) if is_ranked else tables.best_point(result)
+    points = ""
+    if len(result.minima) > 1 and not digest.is_fit(result):
+        points = markup.table(digest.ranking(result, _MOST_MINIMA, _MOST_VARIABLES))
+    elif digest.has_solution(result) and not digest.is_structure(result):
+        points = markup.table(digest.best_point(result, _MOST_ROWS))
     return (
-        f"<div><p><b>{escape(tables.verdict(result))}</b><br>{escape(result.message)}</p>"
-        f"{tables.figures(result)}{tables.warnings(result)}{points}{tables.failures(result)}</div>"
+        f"<div><p><b>{escape(digest.verdict(result))}</b><br>{escape(result.message)}</p>"
+        f"{markup.overview(result)}{points}{markup.failures(result)}</div>"
     )
+
+
+def derivative_html(result: Derivative) -> str:
+    entries = markup.table(digest.derivative_entries(result, _MOST_ROWS))
+    return f"<div><p><b>{digest.derivative_title(result)}</b></p>{entries}</div>"
 
 
 def any_html(value: Any) -> str:

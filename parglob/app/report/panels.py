@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from parglob.app import digest
 from parglob.app.report.chart import (
     BLUE,
     GREY,
@@ -21,7 +22,7 @@ from parglob.arrays import Floats
 from parglob.result import Result
 from parglob.runs.activity import Activity
 
-_MOST_DOTS, _MOST_LINES, _MOST_AXES = 2000, 100, 12
+_MOST_DOTS, _MOST_LINES, _MOST_AXES = 2000, 40, 20
 
 
 def charts_of(result: Result, activity: Activity | None = None) -> list[Chart]:
@@ -33,8 +34,8 @@ def charts_of(result: Result, activity: Activity | None = None) -> list[Chart]:
     if "bound" in history:
         charts.append(_bounds(history, activity))
     elif history:
-        charts += _progress(history)
-    if len(result.minima) > 1 and "positions" not in details:
+        charts += _progress(history, digest.optima(result))
+    if len(result.minima) > 1 and not digest.is_structure(result):
         charts.append(_map(result))
     return [chart for chart in charts if any(len(marks.x) for marks in chart.marks)]
 
@@ -50,14 +51,14 @@ def timeline(activity: Activity) -> Chart:
     )
 
 
-def _progress(history: Mapping[str, Floats]) -> Iterator[Chart]:
+def _progress(history: Mapping[str, Floats], optima: str) -> Iterator[Chart]:
     best, evaluations = history["fun"], history["nfev"]
-    log_x = spans_decades(100 * evaluations)
+    log_x = spans_decades(evaluations, 2)
     marks = [steps(evaluations, best)]
     yield Chart("Best value", "evaluations", "value", marks, log_x, spans_decades(best))
     if history["minima"].any():
         marks = [steps(history["nlocal"], history["minima"])]
-        yield Chart("Minima found", "local searches", "distinct minima", marks)
+        yield Chart(f"{optima.capitalize()} found", "local searches", f"distinct {optima}", marks)
 
 
 def _bounds(history: Mapping[str, Floats], activity: Activity | None) -> Chart:
@@ -73,22 +74,18 @@ def _bounds(history: Mapping[str, Floats], activity: Activity | None) -> Chart:
 def _map(result: Result) -> Chart:
     minima = result.minima[:_MOST_DOTS]
     points = np.array([each.x for each in minima])
-    axes = (
-        np.flatnonzero(np.ptp(points, axis=0) > 0)
-        if points.shape[1] > 2
-        else range(points.shape[1])
-    )
+    axes = np.flatnonzero((np.ptp(points, axis=0) > 0) | (points.shape[1] <= 2)).tolist()
     if len(axes) > 2:
-        return _parallel_coordinates(points[:_MOST_LINES], list(axes), result)
+        return _parallel_coordinates(points[:_MOST_LINES], axes, result)
     columns = [(result.names[axis], points[:, axis]) for axis in axes]
     columns += [("value", np.array([each.fun for each in minima]))] * 2
     (x_label, x), (y_label, y) = columns[:2]
     # The worst are drawn first, so that the best stay in view.
     others = Marks("dots", x[:0:-1], y[:0:-1], ramp(np.linspace(1, 0, len(x) - 1)))
     marks = [others, Marks("dots", x[:1], y[:1], RED, "best")]
-    note = "Darker is better." + _cut_short(len(minima), len(result.minima), "minima")
+    title, note = _map_words(result, len(minima))
     log_x, log_y = spans_decades(x), spans_decades(y)
-    return Chart("Map of the minima", x_label, y_label, marks, log_x, log_y, note=note)
+    return Chart(title, x_label, y_label, marks, log_x, log_y, note=note)
 
 
 def _parallel_coordinates(points: Floats, axes: list[int], result: Result) -> Chart:
@@ -97,16 +94,24 @@ def _parallel_coordinates(points: Floats, axes: list[int], result: Result) -> Ch
     spread = np.ptp(columns, axis=0)
     scaled = (columns - columns.min(axis=0)) / np.where(spread > 0, spread, 1.0)
     places, colours = np.arange(len(shown), dtype=float), ramp(np.linspace(0, 1, len(points)))
-    marks = [Marks("line", places, scaled[i], colours[i]) for i in range(len(points) - 1, 0, -1)]
-    note = "Darker is better." + _cut_short(len(points), len(result.minima), "minima")
+    opacity = min(8 / len(points) + 0.1, 1.0)
+    worst_first = range(len(points) - 1, 0, -1)
+    marks = [Marks("line", places, scaled[i], colours[i], opacity=opacity) for i in worst_first]
+    title, note = _map_words(result, len(points))
     return Chart(
-        "Map of the minima",
+        title,
         "",
-        "place in the range of the minima",
+        "from the least value to the greatest",
         [*marks, Marks("line", places, scaled[0], RED, "best")],
         categories=[result.names[axis] for axis in shown],
-        note=note + _cut_short(len(shown), len(axes), "variables"),
+        note=f"{note} {digest.shown_of(len(shown), len(axes), 'variables')}",
     )
+
+
+def _map_words(result: Result, drawn: int) -> tuple[str, str]:
+    optima = digest.optima(result)
+    cut = digest.shown_of(drawn, len(result.minima), optima)
+    return f"Map of the {optima}", f"Darker is better. {cut}"
 
 
 def _fit(table: Mapping[str, Any]) -> Iterator[Chart]:
@@ -124,7 +129,7 @@ def _fit(table: Mapping[str, Any]) -> Iterator[Chart]:
         return [Marks("dots", x[outlier], y[outlier], GREY, "outliers"), kept][not outlier.any() :]
 
     curve = Marks("line", x[order], fitted[order], ORANGE, "fit")
-    note = _cut_short(len(x), table["rows"], "rows").strip()
+    note = digest.shown_of(len(x), table["rows"], "rows")
     log_x = spans_decades(x)
     yield Chart(
         "Data and fit",
@@ -138,7 +143,3 @@ def _fit(table: Mapping[str, Any]) -> Iterator[Chart]:
     yield Chart(
         "Residuals", x_label, "observed - fitted", [*dots(table["residuals"], ""), zero], log_x
     )
-
-
-def _cut_short(shown: int, total: int, what: str) -> str:
-    return f" {shown:,} of {total:,} {what} are shown." if shown < total else ""

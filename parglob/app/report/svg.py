@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from html import escape
 
 import numpy as np
@@ -14,13 +15,17 @@ _WIDTH, _HEIGHT = 520, 330
 _LEFT, _RIGHT, _TOP, _BOTTOM = 76, 500, 22, 284
 
 
+@dataclass(frozen=True)
 class _Axis:
     """Maps values from ``low`` to ``high`` onto pixels from ``start`` to ``end``."""
 
-    def __init__(
-        self, low: float, high: float, start: float, end: float, log: bool = False
-    ) -> None:
-        self.low, self.high, self._start, self._end, self._log = low, high, start, end, log
+    low: float
+    high: float
+    start: float
+    end: float
+    log: bool = False
+    #: Whether ticks belong at whole numbers only, as for counts and decades.
+    whole: bool = False
 
     @classmethod
     def around(cls, values: Floats, start: float, end: float, log: bool) -> "_Axis":
@@ -29,26 +34,26 @@ class _Axis:
         low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
         is_level = high - low <= 1e-6 * abs(high) + 1e-300
         margin = (0.05 * abs(high) or 1.0) if is_level else 0.04 * (high - low)
-        return cls(low - margin, high + margin, start, end, log)
+        return cls(low - margin, high + margin, start, end, log, log or not (values % 1).any())
 
     @property
     def pixels_a_unit(self) -> float:
-        return (self._end - self._start) / (self.high - self.low)
+        return (self.end - self.start) / (self.high - self.low)
 
     def __call__(self, values: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            places = np.log10(values) if self._log else values
-            return self._start + (places - self.low) * self.pixels_a_unit
+            places = np.log10(values) if self.log else values
+            return self.start + (places - self.low) * self.pixels_a_unit
 
     def ticks(self) -> Iterator[tuple[float, str]]:
         rough = (self.high - self.low) / 6
         decade = 10.0 ** math.floor(math.log10(rough))
         step = next(m * decade for m in (1, 2, 5, 10) if m * decade >= rough)
-        step = max(step, 1.0) if self._log else step
+        step = max(step, 1.0) if self.whole else step
         digits = 1 + max(math.ceil(math.log10(max(abs(self.low), abs(self.high)) / step)), 5)
         for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1):
-            label = f"1e{index * step:.0f}" if self._log else f"{index * step:.{digits}g}"
-            yield self._start + (index * step - self.low) * self.pixels_a_unit, label
+            label = f"1e{index * step:.0f}" if self.log else f"{index * step:.{digits}g}"
+            yield self.start + (index * step - self.low) * self.pixels_a_unit, label
 
 
 def draw(chart: Chart) -> str:
@@ -62,10 +67,11 @@ def draw(chart: Chart) -> str:
     parts += _legend(chart)
     title = escape(chart.title)
     return (
-        f'<figure style="margin:0"><figcaption><b>{title}</b> <small>{escape(chart.note)}</small>'
-        f'</figcaption><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{title}" '
+        f'<figure style="margin:0"><figcaption><b>{title}</b></figcaption>'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{title}" '
         f'font-size="11" font-family="sans-serif" fill="currentColor" '
-        f'style="width:100%;max-width:{_WIDTH + 60}px">{"".join(parts)}</svg></figure>'
+        f'style="width:100%;max-width:{_WIDTH + 60}px">{"".join(parts)}</svg>'
+        f"<small>{escape(chart.note)}</small></figure>"
     )
 
 
@@ -76,15 +82,11 @@ def _axes(chart: Chart) -> tuple[_Axis, _Axis]:
     x = np.concatenate([each.x + side * reach for each, reach in reaches for side in (-1, 1)])
     y = np.concatenate([each.y + side * reach for each, reach in reaches for side in (-1, 1)])
     if not chart.is_picture:
-        return _Axis.around(x, _LEFT, _RIGHT, chart.log_x), _Axis.around(
-            y, _BOTTOM, _TOP, chart.log_y
-        )
+        across = _Axis.around(x, _LEFT, _RIGHT, chart.log_x)
+        return across, _Axis.around(y, _BOTTOM, _TOP, chart.log_y)
     half = 0.52 * max(np.ptp(x), np.ptp(y)) or 1.0
-    x_middle, y_middle, left = (
-        (x.min() + x.max()) / 2,
-        (y.min() + y.max()) / 2,
-        (_WIDTH - _HEIGHT) / 2,
-    )
+    x_middle, y_middle = (x.min() + x.max()) / 2, (y.min() + y.max()) / 2
+    left = (_WIDTH - _HEIGHT) / 2
     across = _Axis(x_middle - half, x_middle + half, left, left + _HEIGHT)
     return across, _Axis(y_middle - half, y_middle + half, _HEIGHT, 0)
 
@@ -109,7 +111,7 @@ def _frame(chart: Chart, across: _Axis, up: _Axis) -> Iterator[str]:
     yield f'<path d="{border}" fill="none" stroke="currentColor" opacity="0.35"/>'
     crowded = sum(len(label) for _, label in columns) > 55
     for x, label in columns:
-        yield _text(x, _BOTTOM + 14, label, *(("end", -20) if crowded else ("middle", 0)))
+        yield _text(x, _BOTTOM + 14, label, *(("end", -35) if crowded else ("middle", 0)))
     yield from (_text(_LEFT - 5, y + 4, label, "end") for y, label in rows)
     yield _text((_LEFT + _RIGHT) / 2, _HEIGHT - 8, chart.x_label)
     yield _text(11, (_TOP + _BOTTOM) / 2, chart.y_label, turn=-90)
@@ -121,7 +123,7 @@ def _marks(marks: Marks, across: _Axis, up: _Axis) -> Iterator[str]:
     if marks.kind == "line" and len({(x[i], y[i]) for i in visible}) > 1:
         points = " ".join(f"{x[i]:.1f},{y[i]:.1f}" for i in visible)
         pen = f'stroke="{marks.colour}" stroke-width="{2.2 if marks.label else 1.5}"'
-        yield f'<polyline points="{points}" fill="none" {pen}/>'
+        yield f'<polyline points="{points}" fill="none" {pen} opacity="{marks.opacity:.2g}"/>'
         return
     size = 5.5 if len(x) == 1 else 4.0 if len(x) <= 200 else 2.0
     radii = np.full(len(x), size) if marks.radii is None else marks.radii * across.pixels_a_unit

@@ -96,6 +96,7 @@ class Command(Declared):
 
     @property
     def variables(self) -> tuple[Variable, ...]:
+        """The variables that its bounds describe."""
         return self._variables
 
     @property

@@ -11,8 +11,8 @@ from typing import Any
 
 from parglob.errors import InputError
 from parglob.problem.command.filling import Form
-from parglob.problem.syntax import spell_module
-from parglob.problem.text import missing_file, read_text
+from parglob.problem.fingerprint.syntax import spell_module
+from parglob.problem.text import missing_file, read_text, user_path
 from parglob.problem.variables import Variable
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
@@ -147,23 +147,19 @@ def _anchored(word: str, inner: set[str]) -> str | None:
 def _template(path: Any, variables: Sequence[Variable], name: str) -> Form:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The template of {name} must be a path, not {path!r}.", "templates")
-    text = read_text(_path(path), "templates", name, max_bytes=_LARGEST_TEMPLATE)
+    text = read_text(user_path(path), "templates", name, max_bytes=_LARGEST_TEMPLATE)
     return Form(text, variables, f"The template {path}")
 
 
 def _existing(given: Any) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"files must be paths, not {given!r}.", "files")
-    if not os.path.exists(_path(given)):
-        raise missing_file(_path(given), "files")
-    path = Path(os.path.abspath(_path(given)))
+    if not os.path.exists(user_path(given)):
+        raise missing_file(user_path(given), "files")
+    path = Path(os.path.abspath(user_path(given)))
     if Path.cwd().is_relative_to(path):
         raise InputError(f"files has {given}, which holds the whole job. Name its files.", "files")
     return path
-
-
-def _path(given: str | os.PathLike[str]) -> Path:
-    return Path(os.path.expanduser(os.fspath(given).replace("\\", "/")))
 
 
 def _check_use(variables: Sequence[Variable], forms: list[Form]) -> None:

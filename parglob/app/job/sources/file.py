@@ -2,10 +2,18 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from parglob.app.job.parts import Source
 from parglob.errors import InputError
+from parglob.problem.text import user_path
+
+
+class _Format(NamedTuple):
+    #: How its files' names end. ``.gz`` may follow.
+    endings: tuple[str, ...]
+    tasks: tuple[str, ...]
+    read: Callable[[Path], Any]
 
 
 def _model(path: Path) -> Any:
@@ -23,21 +31,27 @@ def _graph(path: Path) -> Any:
         raise InputError(str(error), "file") from None
 
 
-#: What reads a file, by the end of its name. ``.gz`` may follow.
-READERS: dict[tuple[str, ...], Callable[[Path], Any]] = {
-    (".smps", ".cor", ".core", ".tim", ".time", ".sto", ".stoch", ".stoc"): _model,
-    (".mps", ".lp", ".nl"): _model,
-    (".clq", ".col", ".dimacs", ".b"): _graph,
-}
+_SMPS = (".smps", ".cor", ".core", ".tim", ".time", ".sto", ".stoch", ".stoc")
+_FORMATS = [
+    _Format((*_SMPS, ".mps", ".lp", ".nl"), ("solve",), _model),
+    _Format((".clq", ".col", ".dimacs", ".b"), ("minimize", "find_minima"), _graph),
+]
 
 
 def _load(written: str, keywords: dict[str, Any]) -> Any:
-    path = Path(written.replace("\\", "/")).expanduser()  # As a job written on Windows spells it.
-    for endings, read in READERS.items():
+    path = user_path(written)
+    for endings, tasks, read in _FORMATS:
         if path.name.lower().removesuffix(".gz").endswith(endings):
+            if keywords["task"] not in tasks:
+                raise InputError(
+                    f"{written} is no file for the task {keywords['task']}. Write task: {tasks[0]}."
+                )
             return read(path)
-    known = ", ".join(ending for endings in READERS for ending in endings)
-    raise InputError(f"{written} has no known suffix. Give it one of: {known}.")
+    known = ", ".join(ending for each in _FORMATS for ending in each.endings)
+    raise InputError(
+        f"{written} has no known suffix. Give it one of: {known}. "
+        "A table to fit goes under data, and Python code under function."
+    )
 
 
 SOURCE = Source(str, _load)

@@ -1,18 +1,11 @@
 """``task: derivatives``"""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from parglob.app.job.parts import Task
+from parglob.app.job.parts import Plan, Task
 from parglob.app.job.shapes import JobKeys, Number
 from parglob.app.job.variables import Bounds, Point
-from parglob.app.summary import table
 from parglob.problem.problem import Problem
-from parglob.problem.source import load_reference
-
-if TYPE_CHECKING:
-    from parglob.derivatives.question import Question
-    from parglob.derivatives.result import Derivative
 
 
 class DerivativeKeys(JobKeys):
@@ -31,46 +24,21 @@ class DerivativeKeys(JobKeys):
     vectorized: bool | None = None
 
 
-@dataclass(frozen=True)
-class DerivativePlan:
-    question: "Question"
-
-    def describe(self) -> str:
-        question = self.question
-        return (
-            f"task derivatives, kind {question.kind}, "
-            f"variables {len(question.box.names)} ({question.box.size} free)"
-        )
-
-    def run(self) -> "Derivative":
-        from parglob.derivatives.run import run_on
-        from parglob.runs.running import collectively
-
-        question = self.question
-        return collectively(question.settings.workers, lambda pool: run_on(question, pool))
-
-    def summarise(self, result: "Derivative") -> str:
-        from parglob.derivatives.result import caption, tabulate
-
-        return f"{caption(result)}\n{table(tabulate(result))}"
-
-    def settled(self, result: "Derivative") -> dict[str, Any]:
-        names = ("order", "adaptive", "complex_step", "vectorized")
-        return {name: getattr(self.question, name) for name in names}
-
-
-def _prepare(fun: Any, written: dict[str, Any]) -> DerivativePlan:
+def _prepare(fun: Any, keywords: dict[str, Any]) -> Plan:
     from parglob.derivatives.question import pose
+    from parglob.derivatives.run import run_on
+    from parglob.runs.running import collectively
 
-    keywords = dict(written)
-    if isinstance(keywords.get("args"), list):
-        keywords["args"] = tuple(keywords["args"])
-    if "grad" in keywords:
-        keywords["grad"] = load_reference(keywords["grad"], "grad")
     if isinstance(fun, Problem):
         own = {name: getattr(fun, name) for name in ("bounds", "args", "vectorized")}
         fun, keywords = _value_of(fun), own | keywords
-    return DerivativePlan(pose(keywords["kind"], fun, keywords["x"], keywords))
+    question = pose(keywords["kind"], fun, keywords["x"], keywords)
+    chosen = ("order", "adaptive", "complex_step", "vectorized")
+    return Plan(
+        f"kind {question.kind}, variables {len(question.box.names)} ({question.box.size} free)",
+        lambda: collectively(question.settings.workers, lambda pool: run_on(question, pool)),
+        lambda _: {name: getattr(question, name) for name in chosen},
+    )
 
 
 def _value_of(problem: Problem) -> Any:

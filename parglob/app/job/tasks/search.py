@@ -1,21 +1,18 @@
 """``task: minimize`` and ``task: find_minima``"""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from parglob.app.job.parts import Task, blaming
+from parglob.app.job.parts import Plan, Task, blaming
 from parglob.app.job.shapes import JobKeys, Number, Options, Shape, Whole
 from parglob.app.job.variables import Bounds, Starts, bounds_of, starts_in_order, variables_of
-from parglob.app.summary import summarise_search
 from parglob.problem.formula import FormulaConstraint
 from parglob.problem.problem import Problem
 from parglob.problem.source import load_reference
 from parglob.problem.variables import Variable
 from parglob.result import Result
-
-if TYPE_CHECKING:
-    from parglob.search.api import Search
+from parglob.settings import SearchSettings
 
 
 class ConstraintKeys(Shape):
@@ -54,45 +51,24 @@ class SearchKeys(JobKeys):
     on_error: str | None = None
 
 
-@dataclass(frozen=True)
-class SearchPlan:
-    task: str
-    search: "Search"
-
-    def describe(self) -> str:
-        problem = self.search.problem
-        return (
-            f"task {self.task}, variables {len(problem.space.names)} ({problem.space.size} free), "
-            f"constraints {len(problem.conditions)}"
-        )
-
-    def run(self) -> Result:
-        return self.search.run()
-
-    def summarise(self, result: Result) -> str:
-        return summarise_search(result, self.search.problem.maximize)
-
-    def settled(self, result: Result) -> dict[str, Any]:
-        problem = self.search.problem
-        return {
-            **vars(self.search.settings),
-            "maximize": problem.maximize,
-            "vectorized": problem.vectorized,
-            "seed": result.seed,
-            "window": result.window,
-        }
-
-
-def _prepare(
-    task: Literal["minimize", "find_minima"], fun: Any, keywords: dict[str, Any]
-) -> SearchPlan:
+def _prepare(task: Literal["minimize", "find_minima"], fun: Any, keywords: dict[str, Any]) -> Plan:
     from parglob.search.api import prepare
 
-    return SearchPlan(task, prepare(task, fun, **python_keywords(fun, keywords)))
+    search = prepare(task, fun, **python_keywords(fun, keywords))
+    return search_plan(search.problem, search.settings, search.run)
+
+
+def search_plan(problem: Problem, settings: SearchSettings, run: Callable[[], Result]) -> Plan:
+    space = problem.space
+    size = (
+        f"variables {len(space.names)} ({space.size} free), constraints {len(problem.conditions)}"
+    )
+    chosen = vars(settings) | {"maximize": problem.maximize, "vectorized": problem.vectorized}
+    return Plan(size, run, lambda result: chosen | {"seed": result.seed, "window": result.window})
 
 
 def python_keywords(fun: Any, written: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords with references loaded, formulas parsed and named points in order."""
+    """Return the keywords with methods loaded, formulas parsed and named points in order."""
     keywords = dict(written)
     if isinstance(fun, Problem) and "bounds" not in keywords:
         variables = fun.space.variables
@@ -100,12 +76,8 @@ def python_keywords(fun: Any, written: dict[str, Any]) -> dict[str, Any]:
         keywords["bounds"], variables = bounds_of(keywords), variables_of(keywords)
     if "x0" in keywords:
         keywords["x0"] = starts_in_order(keywords["x0"], [each.name for each in variables])
-    if isinstance(keywords.get("args"), list):
-        keywords["args"] = tuple(keywords["args"])
     for name in sorted(keywords.keys() & {"jac", "method", "local"}):
         keywords[name] = _name_or_reference(keywords[name], name)
-    for name in sorted(keywords.keys() & {"callback", "features"}):
-        keywords[name] = load_reference(keywords[name], name)
     if isinstance(move := keywords.get("options", {}).get("move"), str):
         keywords["options"] = keywords["options"] | {
             "move": load_reference(move, "options", "move")

@@ -39,9 +39,8 @@ def attribute(owner: Any, name: str) -> Objects:
 def item(owner: Any, key: Any) -> Objects:
     if isinstance(owner, dict):
         return [owner[key]] if key in owner else []
-    return (
-        list(owner[key : key + 1]) if isinstance(owner, list | tuple) and type(key) is int else []
-    )
+    is_position = isinstance(owner, list | tuple) and type(key) is int
+    return list(owner[key : key + 1]) if is_position else []
 
 
 def items(owner: Any) -> Objects:

@@ -1,13 +1,4 @@
-"""A digest of functions and data, by which a stored run knows its problem again.
-
-The user's functions count by their syntax, and by the values of the helpers, modules, constants
-and attributes that they name. Installed libraries count by name. Whatever the functions themselves
-write to is bookkeeping, and is left out; the rest of a container that they write into counts where
-they read it. Files that they read are not followed.
-
-An object with a method ``__fingerprint__`` counts as what that returns. Digests are stored, so a
-change to them needs a new ``SCHEME``.
-"""
+"""Walk from a value through all that it names, and digest what is met."""
 
 import ast
 import contextlib
@@ -26,11 +17,11 @@ from typing import Any
 
 import numpy as np
 
-from parglob.problem.bookkeeping import Bookkeeping
+from parglob.problem.fingerprint.bookkeeping import Bookkeeping
+from parglob.problem.fingerprint.lookup import cells_of, defaults_of
+from parglob.problem.fingerprint.syntax import codes_in, definition_of, spell, spell_module
 from parglob.problem.formula import Formula
 from parglob.problem.formula_syntax import parse
-from parglob.problem.lookup import cells_of, defaults_of
-from parglob.problem.syntax import codes_in, definition_of, spell, spell_module
 from parglob_workers import sources
 
 #: How every digest begins.

@@ -17,10 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from parglob.problem.lookup import Objects, attribute, cells_of, defaults_of, item, items
-from parglob.problem.places import Scope, copies_of_a_vector
-from parglob.problem.syntax import codes_in, definition_of
-from parglob.problem.writes import CONTAINERS, Places, Writes, is_plain
+from parglob.problem.fingerprint.lookup import (
+    Objects,
+    attribute,
+    cells_of,
+    defaults_of,
+    item,
+    items,
+)
+from parglob.problem.fingerprint.places import Scope, copies_of_a_vector
+from parglob.problem.fingerprint.syntax import codes_in, definition_of
+from parglob.problem.fingerprint.writes import CONTAINERS, Places, Writes, is_plain
 
 _CHANGING_METHODS = {
     *("add", "append", "appendleft", "clear", "discard", "extend", "fill", "insert"),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parglob.problem.lookup import items
+from parglob.problem.fingerprint.lookup import items
 
 #: Keys, indices, slices or masks. None stands for places that depend on the call.
 Places = list[Any] | None

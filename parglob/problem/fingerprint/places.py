@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from parglob.problem.lookup import MOST_ITEMS, Objects, attribute, cells_of, item
-from parglob.problem.writes import Places, Writes, is_plain
+from parglob.problem.fingerprint.lookup import MOST_ITEMS, Objects, attribute, cells_of, item
+from parglob.problem.fingerprint.writes import Places, Writes, is_plain
 
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 
