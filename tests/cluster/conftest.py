@@ -1,39 +1,19 @@
 """Hosts that are network namespaces of the tests' own, so that nothing leaves them."""
 
 import contextlib
-import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
+from camel_job import CamelJob
+
 if not os.environ.get("PARGLOB_CLUSTER_TESTS"):  # Set by `make test-cluster`.
     collect_ignore_glob = ["test_*.py"]
-
-MODEL = """\
-import os, socket, time
-
-def camel(v):
-    time.sleep(0.3 if os.path.exists("slow") else 0.002)
-    with open("calls", "a") as log:
-        log.write(f"{socket.gethostname()} {os.environ.get('SLURM_JOB_ID')}\\n")
-    x, y = v
-    return (4 - 2.1 * x**2 + x**4 / 3) * x**2 + x * y + (4 * y**2 - 4) * y**2
-"""
-JOB = """\
-task: find_minima
-function: model.py:camel
-bounds: [[-3, 3], [-2, 2]]
-max_evals: 600
-stop: none
-seed: 1
-window: 16
-"""
 
 
 class Host:
@@ -77,29 +57,6 @@ class Host:
         subprocess.run(["ip", "netns", "del", self.name], check=True)
 
 
-class Job:
-    def __init__(self, folder):
-        self.folder = folder
-        (folder / "model.py").write_text(MODEL)
-        (folder / "job.yaml").write_text(JOB)
-        (folder / "calls").touch()
-
-    def slow_down(self):
-        (self.folder / "slow").touch()
-
-    def speed_up(self):
-        (self.folder / "slow").unlink()
-
-    @property
-    def calls(self):
-        """The host and the Slurm job of each evaluation."""
-        return [line.split() for line in (self.folder / "calls").read_text().splitlines()]
-
-    @property
-    def result(self):
-        return json.loads((self.folder / "job.out/result.json").read_text())
-
-
 @pytest.fixture
 def new_host():
     if os.geteuid() or not shutil.which("ip"):
@@ -114,12 +71,12 @@ def new_host():
 @pytest.fixture
 def job(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return Job(tmp_path)
+    return CamelJob(tmp_path)
 
 
 @pytest.fixture(scope="session")
 def unbroken(tmp_path_factory):
-    job = Job(tmp_path_factory.mktemp("unbroken"))
+    job = CamelJob(tmp_path_factory.mktemp("unbroken"))
     subprocess.run([sys.executable, "-m", "parglob", job.folder / "job.yaml"], check=True)
     return job.result
 
@@ -127,14 +84,3 @@ def unbroken(tmp_path_factory):
 @pytest.fixture(scope="session")
 def repository():
     return Path(__file__).resolve().parents[2]
-
-
-@pytest.fixture(scope="session")
-def wait_until():
-    def wait(condition, seconds=120):
-        deadline = time.monotonic() + seconds
-        while not condition():
-            assert time.monotonic() < deadline, "The wait has timed out."
-            time.sleep(0.3)
-
-    return wait

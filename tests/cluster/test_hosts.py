@@ -4,13 +4,15 @@ import subprocess
 
 import pytest
 
+from waiting import wait_until
+
 NEAR, FAR = "10.77.0.1", "10.77.0.2"
 NO_DASHBOARD = ("--no-dashboard", "--dashboard-address=127.0.0.1:0")
 AS_FAR = ("unshare", "--uts", "sh", "-c", 'hostname far; exec "$@"', "sh")
 
 
 @pytest.fixture
-def hosts(new_host, wait_until):
+def hosts(new_host):
     near, far = both = new_host("near"), new_host("far")
     near.ip(f"link add wire type veth peer name wire netns {far.name}")
     for host, address in [(near, NEAR), (far, FAR)]:
@@ -44,27 +46,27 @@ def test_mpi_across_two_hosts(hosts, job, unbroken):
     assert int(near.run("cat", "/sys/class/net/wire/statistics/tx_bytes")) > 16 * unbroken["nfev"]
 
 
-def test_dask_survives_a_cut_link(hosts, job, unbroken, wait_until):
+def test_dask_survives_a_cut_link(hosts, job, unbroken):
     near, far = hosts
     address = f"tcp://{NEAR}:8786"
     worker = ("dask", "worker", address, "--nthreads=2", "--no-nanny", *NO_DASHBOARD)
     near.start("dask", "scheduler", "--host", NEAR, *NO_DASHBOARD)
     near.start(*worker)
     far.start(*AS_FAR, *worker)
-    job.slow_down()
+    job.pause(0.3)
     run = near.start("parglob", "job.yaml", "--workers", address)
     wait_until(lambda: calls_on_far(job) >= 6)
 
     far.ip("link set wire down")
-    job.speed_up()
+    job.pause(0.002)
 
     assert run.wait(timeout=200) == 0
     assert job.result == unbroken
 
 
-def test_cluster_that_parglob_starts_listens_on_loopback_only(hosts, job, wait_until):
+def test_cluster_that_parglob_starts_listens_on_loopback_only(hosts, job):
     near, _ = hosts
-    job.slow_down()
+    job.pause(0.3)
     near.start("parglob", "job.yaml", "--workers", "dask")
     wait_until(lambda: job.calls)
 

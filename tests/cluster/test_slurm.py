@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from waiting import wait_until
+
 CONFIGURATION = """\
 ClusterName=test
 SlurmctldHost={node}(127.0.0.1)
@@ -29,7 +31,7 @@ PartitionName=test Nodes=ALL Default=YES State=UP
 
 
 @pytest.fixture
-def slurm(new_host, wait_until):
+def slurm(new_host):
     if not shutil.which("slurmctld"):
         pytest.fail("Slurm is not installed. See docs/clusters.md.")
     # Not under tmp_path, because a socket's path must be short.
@@ -66,8 +68,8 @@ class Submitted:
 
 
 @pytest.mark.parametrize("launcher", ["srun", "mpirun"])
-def test_mpi_job_is_requeued_and_resumed(slurm, job, unbroken, repository, wait_until, launcher):
-    job.slow_down()
+def test_mpi_job_is_requeued_and_resumed(slurm, job, unbroken, repository, launcher):
+    job.pause(0.3)
     words = ["--ntasks=3", repository / "slurm/mpi.sbatch", "job.yaml", "--fresh"]
     if launcher == "srun":  # Slurm itself warns of the wall time, within a minute.
         submitted = Submitted(slurm, "--time=3", *words)
@@ -77,7 +79,7 @@ def test_mpi_job_is_requeued_and_resumed(slurm, job, unbroken, repository, wait_
         submitted.warn()
     wait_until(lambda: submitted["Restarts"] == "1")
     stopped = job.result
-    job.speed_up()
+    job.pause(0.002)
 
     wait_until(submitted.has_ended)
 
@@ -86,8 +88,8 @@ def test_mpi_job_is_requeued_and_resumed(slurm, job, unbroken, repository, wait_
     assert len(job.calls) <= unbroken["nfev"] + 4  # Two workers, with two batches each.
 
 
-def test_cancelled_job_stays_cancelled(slurm, job, repository, wait_until):
-    job.slow_down()
+def test_cancelled_job_stays_cancelled(slurm, job, repository):
+    job.pause(0.3)
     submitted = Submitted(slurm, "--ntasks=3", repository / "slurm/mpi.sbatch", "job.yaml")
     wait_until(lambda: len(job.calls) > 10)
 
@@ -98,10 +100,8 @@ def test_cancelled_job_stays_cancelled(slurm, job, repository, wait_until):
     assert job.result["details"]["stop"] == "interrupted"
 
 
-def test_dask_job_outlives_its_workers_and_its_allocation(
-    slurm, job, unbroken, repository, wait_until
-):
-    job.slow_down()
+def test_dask_job_outlives_its_workers_and_its_allocation(slurm, job, unbroken, repository):
+    job.pause(0.3)
     submitted = Submitted(
         slurm,
         *(repository / "slurm/dask.sbatch", "job.yaml", "--jobs=1", "--cores=2", "--memory=2GB"),
@@ -114,7 +114,7 @@ def test_dask_job_outlives_its_workers_and_its_allocation(
     wait_until(lambda: job.calls[-1][1] != first_worker)
     submitted.warn()
     wait_until(lambda: submitted["Restarts"] == "1")
-    job.speed_up()
+    job.pause(0.002)
 
     wait_until(submitted.has_ended)
 

@@ -16,15 +16,9 @@ import pytest
 
 import parglob
 from landscapes import CAMEL_BOUNDS, Logged, bits, camel, fault_at, fragile_camel
+from waiting import wait_until
 
 OPTIONS = {"seed": 1, "window": 4, "max_evals": 300, "method": "multistart"}
-
-
-def eventually(condition, seconds=30):
-    deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.05)
-    return condition()
 
 
 def is_gone(pid):
@@ -71,7 +65,7 @@ def test_a_timeout_kills_the_programs_that_the_function_started(workers, tmp_pat
     )
 
     assert (result.nfailed > 0, result.fun) == (True, 0)
-    assert eventually(lambda: is_gone(int((tmp_path / "pid").read_text())))
+    wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
 
 @pytest.mark.parametrize("workers", ["2", "'dask'"])
@@ -82,12 +76,12 @@ def f(x): subprocess.run(["sh", "-c", "touch started; exec sleep 600"])
 parglob.minimize(f, [(0, 1)], workers={workers})
 """
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as coordinator:
-        assert eventually((tmp_path / "started").exists, 60)
+        wait_until((tmp_path / "started").exists)
         family = psutil.Process(coordinator.pid).children(recursive=True)
         coordinator.kill()
 
     assert len(family) >= 3
-    assert eventually(lambda: all(is_gone(member.pid) for member in family))
+    wait_until(lambda: all(is_gone(member.pid) for member in family))
 
 
 def test_a_worker_ended_from_outside_is_replaced_and_not_blamed(tmp_path, caplog):
@@ -132,7 +126,7 @@ def test_max_time_does_not_wait_for_a_hung_evaluation(isolated_workers, tmp_path
 
     assert result.details["stop"] == "max_time"
     assert result.fun <= 0.9
-    assert eventually(lambda: all(is_gone(int(path.name)) for path in tmp_path.iterdir()))
+    wait_until(lambda: all(is_gone(int(path.name)) for path in tmp_path.iterdir()))
 
 
 def test_dask_workers_may_leave_and_join(tmp_path):
@@ -145,7 +139,7 @@ def test_dask_workers_may_leave_and_join(tmp_path):
         return camel(x)
 
     def replace_the_worker():
-        assert eventually(lambda: list(tmp_path.iterdir()), 60)
+        wait_until(lambda: list(tmp_path.iterdir()))
         (first,) = tmp_path.iterdir()
         os.kill(int(first.name.removeprefix("host-")), signal.SIGKILL)  # Its nanny starts another.
 
@@ -158,12 +152,10 @@ def test_dask_workers_may_leave_and_join(tmp_path):
         result = parglob.minimize(slow, CAMEL_BOUNDS, workers=client, **OPTIONS)
         saboteur.join()
 
-        assert eventually(
+        wait_until(
             lambda: not client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
         )
-        assert eventually(
-            lambda: not any(client.run(lambda: len(psutil.Process().children())).values())
-        )
+        wait_until(lambda: not any(client.run(lambda: len(psutil.Process().children())).values()))
     assert bits(result) == bits(parglob.minimize(camel, CAMEL_BOUNDS, **OPTIONS))
 
 
