@@ -60,6 +60,7 @@ def figures(result: Result) -> dict[str, str]:
         shown["solves"] = f"{result.nfev:,}"
     else:
         shown = {"evaluations": f"{result.nfev:,}", "local searches": f"{result.nlocal:,}"}
+        shown[optima(result)] = f"{len(result.minima):,}"
     if result.nfailed:
         shown["failed"] = f"{result.nfailed:,}"
     shown |= {"method": str(result.details.get("method")), "seed": str(result.seed)}

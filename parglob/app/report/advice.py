@@ -10,7 +10,7 @@ def advise(activity: Activity, is_search: bool) -> str | None:
     if activity.busy >= _BUSY_ENOUGH or activity.workers == 1:
         return None
     opening = f"The workers were idle {1 - activity.busy:.0%} of the time, mostly"
-    enough = max(round(activity.workers * activity.busy / _BUSY_ENOUGH), 1)
+    enough = max(int(activity.workers * activity.busy / _BUSY_ENOUGH), 1)
     fewer = f"Lower workers to about {enough}"
     in_transit = 1 - activity.busy - activity.idle_for_window - activity.idle_for_method
     largest = max(in_transit, activity.idle_for_window, activity.idle_for_method)

@@ -52,8 +52,13 @@ class _Axis:
         step = max(step, 1.0) if self.whole else step
         digits = 1 + max(math.ceil(math.log10(max(abs(self.low), abs(self.high)) / step)), 5)
         for index in range(math.ceil(self.low / step), math.floor(self.high / step) + 1):
-            label = f"1e{index * step:.0f}" if self.log else f"{index * step:.{digits}g}"
-            yield self.start + (index * step - self.low) * self.pixels_a_unit, label
+            place = index * step
+            label = _power_of_ten(place) if self.log else f"{place:.{digits}g}"
+            yield self.start + (place - self.low) * self.pixels_a_unit, label
+
+
+def _power_of_ten(exponent: float) -> str:
+    return f"{10**exponent:g}" if -3 <= exponent <= 5 else f"1e{exponent:.0f}"
 
 
 def draw(chart: Chart) -> str:
@@ -109,7 +114,7 @@ def _frame(chart: Chart, across: _Axis, up: _Axis) -> Iterator[str]:
         yield f'<path d="{"".join(grid)}" stroke="currentColor" opacity="0.12"/>'
     border = f"M{_LEFT} {_TOP}H{_RIGHT}V{_BOTTOM}H{_LEFT}Z"
     yield f'<path d="{border}" fill="none" stroke="currentColor" opacity="0.35"/>'
-    crowded = sum(len(label) for _, label in columns) > 55
+    crowded = len(columns) * max((len(label) for _, label in columns), default=0) > 55
     for x, label in columns:
         yield _text(x, _BOTTOM + 14, label, *(("end", -35) if crowded else ("middle", 0)))
     yield from (_text(_LEFT - 5, y + 4, label, "end") for y, label in rows)
