@@ -43,7 +43,7 @@ def _entries(bounds: Any, size: int | None) -> list[tuple[checks.Key, Any]]:
         return list(enumerate([(None, None)] * size))
     if bounds is None:
         raise InputError(
-            "bounds is missing. Give a (lower, upper) pair for each variable. A ready-made problem "
+            "bounds must be given: a (lower, upper) pair for each variable. A ready-made problem "
             "has its own once it is called, as in parglob.problems.rastrigin().",
             "bounds",
         )
