@@ -16,8 +16,12 @@ from parglob.derivatives.points import Points
 from parglob.problem.evaluation import Failure, Refusal, failure_of
 from parglob_scheduler import Steps, record
 
-#: The bytes of the centre, the number of points, and the bytes of their two arrays.
+#: The bytes of the centre, the number of points, and the bytes of their two arrays. A request has
+#: the same form, with one point unless the function is vectorized.
 Task = tuple[bytes, int, bytes, bytes]
+
+#: A last coordinate, which takes what is written to ``NO_VARIABLE``.
+_SPARE = bytes(8)
 
 
 @record("misfit")
@@ -50,18 +54,28 @@ class Evaluation:
 
     @property
     def farmable(self) -> bool:
-        return False  # A task is already as small as is worth sending.
+        return not self.vectorized
 
     def start(self, task: Task) -> Steps:
         centre, count, variables, coordinates = task
-        points = Points(
-            np.frombuffer(variables, np.intp).reshape(count, -1),
-            np.frombuffer(coordinates, complex if self.complex_step else float).reshape(count, -1),
-        )
-        answers = yield self.requests(points.dense(np.frombuffer(centre)))
-        return self.by_point(answers, count)
+        if self.vectorized:
+            return self.by_point((yield [task]), count)
+        rows = zip(_cut(variables, count), _cut(coordinates, count), strict=True)
+        return (yield [(centre, 1, *row) for row in rows])
 
-    def requests(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
+    def answer(self, request: Task) -> Any:
+        centre, count, variables, coordinates = request
+        moved = np.frombuffer(variables, np.intp)
+        values = np.frombuffer(coordinates, complex if self.complex_step else float)
+        if self.vectorized:
+            points = Points(moved.reshape(count, -1), values.reshape(count, -1))
+            return self.at(points.dense(np.frombuffer(centre)).T)
+        x = np.frombuffer(centre + _SPARE).astype(values.dtype)
+        x[moved] = values
+        return self.at(x[:-1])
+
+    def arguments(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
+        """Return what the function is called with, call by call, for points that are rows."""
         return [rows.T] if self.vectorized else list(rows)
 
     def by_point(self, answers: list[Any], count: int) -> list[Any]:
@@ -69,12 +83,14 @@ class Evaluation:
             return answers
         return answers[0] if isinstance(answers[0], list) else answers * count
 
-    def answer(self, request: NDArray[Any]) -> Any:
+    def at(self, x: NDArray[Any]) -> Any:
+        """Call the function with an array that it is free to change."""
+        block = x.shape[1:]
         try:
-            output = self._call(request.copy())
+            output = self._call(np.ascontiguousarray(x))
             if isinstance(output, float) and not (self.vectorized or self.complex_step):
                 return _scalar(output)
-            return self._read(output, request.shape[1:])
+            return self._read(output, block)
         except (Exception, SystemExit) as error:
             return failure_of(error)
 
@@ -106,6 +122,11 @@ class Evaluation:
                 "a column, in and out"
             )
         return array.ravel().tolist() if array.size == block[0] else list(array.T)
+
+
+def _cut(data: bytes, count: int) -> list[bytes]:
+    width = len(data) // count
+    return [data[start : start + width] for start in range(0, len(data), width)]
 
 
 def _scalar(value: float | complex) -> float | complex | Failure:

@@ -1,5 +1,6 @@
 """Answer a question on some workers, resuming it if its folder holds an earlier run."""
 
+from functools import partial
 from typing import Any
 
 from parglob.derivatives.evaluation import Evaluation
@@ -7,7 +8,7 @@ from parglob.derivatives.question import Question
 from parglob.derivatives.result import Derivative
 from parglob.derivatives.sampler import Sampler
 from parglob.derivatives.schemes import differentiate
-from parglob.derivatives.waves import MOST_TASKS, Waves
+from parglob.derivatives.waves import Waves
 from parglob.errors import EvaluationError, InputError, Interrupted
 from parglob.runs.running import Run
 from parglob_scheduler import Diverged, Schedule
@@ -17,14 +18,16 @@ from parglob_workers import Pool
 _STORED_BLOCKS = 64
 #: Room for batches of short evaluations, and for a cluster that is still growing.
 _WINDOW_A_WORKER, _LEAST_WINDOW = 64, 512
-#: Enough that the workers finish close together, and few enough to cost little beside the points.
-_TASKS_A_WORKER, _LEAST_TASKS = 16, 1024
+#: Enough tasks in a wave for its progress to be seen, and not so many that they fill the memory.
+_LEAST_TASKS, _MOST_TASKS = 128, 4096
+#: Tasks of this many points cost little beside them. The points of a slow one are farmed out.
+_POINTS_A_TASK = 16
 _FAILED_RUNS = "failed runs"
 
 
 def run_here(question: Question) -> Derivative:
     scheme = differentiate(question, Sampler(question))
-    return Waves(scheme, question.box.point, parts=1).run_here(_evaluation(question))
+    return Waves(scheme, question.box.point, lambda points: points).run_here(_evaluation(question))
 
 
 def run_on(question: Question, pool: Pool) -> Derivative:
@@ -33,7 +36,7 @@ def run_on(question: Question, pool: Pool) -> Derivative:
         journal = run.journal
         failed_runs = (journal.note(_FAILED_RUNS) or 0) if journal else 0
         scheme = differentiate(question, Sampler(question, failed_runs if journal else None))
-        waves = Waves(scheme, question.box.point, _parts(question, run))
+        waves = Waves(scheme, question.box.point, partial(_task_size, question, run))
         schedule = Schedule(max(_WINDOW_A_WORKER * run.count_workers(), _LEAST_WINDOW))
         isolate = getattr(question.function, "needs_isolation", False)
         try:
@@ -60,12 +63,13 @@ def _evaluation(question: Question) -> Evaluation:
     )
 
 
-def _parts(question: Question, run: Run) -> int:
-    if not question.vectorized:
-        return (
-            MOST_TASKS if run.journal else max(_TASKS_A_WORKER * run.count_workers(), _LEAST_TASKS)
-        )
-    return _STORED_BLOCKS if run.journal else max(run.count_workers(), 1)
+def _task_size(question: Question, run: Run, points: int) -> int:
+    workers = max(run.count_workers(), 1)
+    if question.vectorized:
+        return -(-points // (_STORED_BLOCKS if run.journal else workers))
+    # Where a failure ends the run, it is seen when its task ends: within one round of the workers.
+    largest = _POINTS_A_TASK if run.journal else min(_POINTS_A_TASK, workers)
+    return max(min(points // _LEAST_TASKS, largest), -(-points // _MOST_TASKS))
 
 
 def _identity(question: Question) -> dict[str, Any]:

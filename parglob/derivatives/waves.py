@@ -1,5 +1,6 @@
 """Carry a scheme's waves to the function: through the coordinator, or in a plain loop."""
 
+from collections.abc import Callable
 from typing import Any
 
 from parglob.arrays import Floats
@@ -7,18 +8,18 @@ from parglob.derivatives.evaluation import Evaluation, Task, tasks_of
 from parglob.derivatives.result import Derivative
 from parglob.derivatives.sampler import Scheme, Wave
 
-#: In a stored run, a task is one point until a wave has more than this many.
-MOST_TASKS = 4096
 #: The most coordinates to hold as full vectors at a time.
 _MOST_NUMBERS = 2**20
 
 
 class Waves:
-    """The coordinator's method. ``parts`` is the number of tasks to cut a wave into."""
+    """The coordinator's method. ``task_size`` tells how to cut a wave of so many points."""
 
-    def __init__(self, scheme: Scheme[Derivative], centre: Floats, parts: int) -> None:
+    def __init__(
+        self, scheme: Scheme[Derivative], centre: Floats, task_size: Callable[[int], int]
+    ) -> None:
         self.result: Derivative | None = None
-        self._scheme, self._centre, self._parts = scheme, centre, parts
+        self._scheme, self._centre, self._task_size = scheme, centre, task_size
         self._earlier = 0
         self._begin(next(scheme))
 
@@ -50,8 +51,8 @@ class Waves:
             start, fragile = len(self._answers), self._wave.fragile
             rows = self._wave.points.pick(slice(start, start + self._each)).dense(self._centre)
             answers = []
-            for request in evaluation.requests(rows):
-                answers.append(evaluation.answer(request))
+            for x in evaluation.arguments(rows):
+                answers.append(evaluation.at(x))
                 if fragile and isinstance(answers[-1], tuple):
                     break
             self.absorb(None, evaluation.by_point(answers, len(rows)))
@@ -70,6 +71,6 @@ class Waves:
     def _begin(self, wave: Wave) -> None:
         self._wave = wave
         self._answers: list[Any] = []
-        share = -(-wave.points.size // self._parts)
+        share = self._task_size(wave.points.size)
         self._each = max(min(share, _MOST_NUMBERS // len(self._centre)), 1)
         self._tasks = tasks_of(self._centre, wave.points, self._each)

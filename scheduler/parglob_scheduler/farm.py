@@ -11,7 +11,7 @@ from parglob_scheduler.batch import Batch, Finished, Report
 from parglob_scheduler.contract import Skipped, Work, bulk, is_solitary
 from parglob_scheduler.journal import Journal
 from parglob_scheduler.loads import Loads, Request, Sent
-from parglob_scheduler.pacing import Pacing
+from parglob_scheduler.pacing import pacing_for
 from parglob_scheduler.stepping import OpenTask
 from parglob_scheduler.usage import Usage
 from parglob_scheduler.waiting import Waiting
@@ -38,7 +38,7 @@ class Farm:
         self._backend = backend
         self._stop = stop
         self._journal = journal
-        self._pacing = Pacing(backend.latency)
+        self._pacing = pacing_for(backend)
         self._open: dict[int, OpenTask] = {}
         self._waiting = Waiting()
         self._requests: list[Request] = []
@@ -185,11 +185,13 @@ class Farm:
         return taken
 
     def _farms(self, opened: OpenTask) -> bool:
+        if not self._work.farmable:
+            return False
+        workers, seconds = self.usage.workers, self._pacing.task_seconds(opened.task)
+        outlasts_the_rest = seconds > 2 * self._horizon(seconds * len(self._waiting))
+        is_scarce = workers > 1 and (len(self._open) < 2 * workers or outlasts_the_rest)
         # Stepping a task that loses its workers finds the one request that does it.
-        return self._work.farmable and (
-            opened.losses > 1
-            or self._pacing.should_farm(opened.task, len(self._open), self.usage.workers)
-        )
+        return opened.losses > 1 or self._pacing.should_farm(opened.task, is_scarce, workers)
 
     def _accept(self, sent: Sent, report: Report) -> None:
         answers, endings, seconds = report

@@ -3,8 +3,10 @@
 import math
 from collections import defaultdict
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from parglob_scheduler.contract import bulk, is_solitary
+from parglob_workers import Backend
 
 #: A batch lasts this many message latencies, so that messages cost a few per cent.
 _LATENCIES_A_BATCH, _LATENCIES_A_LAST_BATCH = 40, 6
@@ -68,8 +70,11 @@ class Pacing:
         mean = None if is_solitary(task) else self._task_seconds[type(task)].value
         return math.inf if mean is None else mean
 
-    def should_farm(self, task: Any, open_tasks: int, workers: int) -> bool:
-        """Tell whether to step a task on the coordinator rather than send it whole."""
+    def should_farm(self, task: Any, is_scarce: bool, workers: int) -> bool:
+        """Tell whether to step a task on the coordinator rather than send it whole.
+
+        ``is_scarce`` says that whole tasks would leave workers idle.
+        """
         each = self.request_seconds
         if each is None:
             return True
@@ -77,8 +82,7 @@ class Pacing:
             return False
         if each >= max(20 * self._latency, _COORDINATOR_SECONDS * workers):
             return True
-        too_few = workers > 1 and open_tasks < 2 * workers
-        return too_few or _LONGEST_WHOLE_TASK < self.task_seconds(task) < math.inf
+        return is_scarce or _LONGEST_WHOLE_TASK < self.task_seconds(task) < math.inf
 
     def batch_seconds(self, share: float, workers: int) -> float:
         """Return how much of a worker's ``share`` of the backlog to put in its next batch.
@@ -108,3 +112,16 @@ class Pacing:
 
     def _usual_batch(self, workers: int) -> float:
         return max(_LATENCIES_A_BATCH * self._latency, 8 * _COORDINATOR_SECONDS * workers)
+
+
+_remembered: WeakKeyDictionary[Backend, tuple[bytes, Pacing]] = WeakKeyDictionary()
+
+
+def pacing_for(backend: Backend) -> Pacing:
+    """Return the pacing of the backend's last run if that had the same program, else a new one."""
+    packed, pacing = _remembered.get(backend, (None, None))
+    if pacing is None or packed != backend.packed:
+        pacing = Pacing(backend.latency)
+    if backend.packed is not None:
+        _remembered[backend] = backend.packed, pacing
+    return pacing

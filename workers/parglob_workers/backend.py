@@ -51,6 +51,8 @@ class Backend(ABC):
     latency: float
     #: Whether a worker gains from holding its next batch while it runs one.
     prefetches = True
+    #: The latest program as it travels, if it does. Equal bytes are the same work.
+    packed: bytes | None = None
 
     @abstractmethod
     def workers(self) -> Sequence[Hashable]:

@@ -34,7 +34,7 @@ class FuturesBackend(Backend):
         """Call ``function`` on all the workers that can be reached."""
 
     def begin(self, program: Program, stop: StopSwitch) -> None:
-        self._program = shipping.pack(program)
+        self.packed = shipping.pack(program)
         self._run = messages.new_ticket()
         self._briefed: set[Hashable] = set()
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -79,7 +79,7 @@ class FuturesBackend(Backend):
         self._on_every_worker(host.cancel, self._owner, messages.new_ticket(), kill)
 
     def _post(self, worker: Hashable, batch: bytes, with_program: bool) -> None:
-        program = self._program if with_program else None
+        program = self.packed if with_program else None
         future = self._submit(worker, self._owner, self._run, program, batch)
         self._pending[future] = (worker, batch)
         future.add_done_callback(self._finished.put)

@@ -17,7 +17,7 @@ from parglob_workers.stopping import STOP_SIGNALS, StopSwitch, handling
 
 T = TypeVar("T")
 
-_LONGEST_NAP = 0.05
+_LONGEST_NAP, _NAP_UNTIL_RUNG = 0.05, 0.2
 #: Seconds for which a rank looks for a message that it was rung for, but has not found.
 _DELIVERY = 0.01
 
@@ -78,14 +78,14 @@ class MpiBackend(Backend):
         return self._ranks
 
     def begin(self, program: Program, stop: StopSwitch) -> None:
-        self._program = shipping.pack(program)
+        self.packed = shipping.pack(program)
         self._stop = stop
         for _ in self._link.incoming():
             pass  # A signal passed on too late for the last run must not stop this one.
 
     def send(self, worker: int, batch: Any) -> int:
-        briefing = [self._program] if self._programs.get(worker) != self._program else []
-        self._programs[worker] = self._program
+        briefing = [self.packed] if self._programs.get(worker) != self.packed else []
+        self._programs[worker] = self.packed
         ticket = messages.new_ticket()
         self._link.send(worker, *briefing, messages.encode(Kind.BATCH, ticket, batch))
         self._rank_of_ticket[ticket] = worker
@@ -167,9 +167,11 @@ class _Relay:
                     quiet_since = time.monotonic()
                 if signals:
                     self._link.send(0, messages.encode(Kind.SIGNAL, value=signals.pop()))
-                for reply in self._wait(quiet_since):
-                    self._link.send(0, reply)
+                while replies := self._wait(quiet_since):
+                    self._link.send(0, *replies)
                     quiet_since = time.monotonic()
+                    if signals or not self._can_sleep_until_rung():
+                        break
         raise WorkerError("Rank 0 has died.")
 
     def _obey(self, message: bytes) -> None:
@@ -185,9 +187,12 @@ class _Relay:
                 self.child.close()
             self._link.send(0, messages.encode(Kind.KILLED))
 
+    def _can_sleep_until_rung(self) -> bool:
+        return time.monotonic() >= self._polls_until and not self._link.is_sending()
+
     def _wait(self, quiet_since: float) -> list[bytes]:
-        if time.monotonic() >= self._polls_until and not self._link.is_sending:
-            return wait_for_replies([self.child], _LONGEST_NAP, self._link.doorbell.socket)
+        if self._can_sleep_until_rung():
+            return wait_for_replies([self.child], _NAP_UNTIL_RUNG, self._link.doorbell.socket)
         if not self.child.tickets:
             nap(quiet_since, _LONGEST_NAP, self._shortest_nap)
             return []

@@ -74,10 +74,6 @@ class Link:
         self._sending: list[tuple[Any, bytes]] = []
         self._status = mpi.Status()
 
-    @property
-    def is_sending(self) -> bool:
-        return bool(self._sending)
-
     def send(self, rank: int, *messages: bytes) -> None:
         try:
             for message in messages:
@@ -89,7 +85,7 @@ class Link:
 
     def incoming(self) -> Iterator[tuple[int, bytes]]:
         """Yield the sender and content of each message that has come."""
-        self._reap_sends()
+        self.is_sending()
         try:
             while probed := self._probe():
                 buffer = bytearray(self._status.Get_count())
@@ -98,9 +94,14 @@ class Link:
         except self.mpi.Exception as error:
             self._note_deaths(error)
 
+    def is_sending(self) -> bool:
+        """Move unfinished sends along, and tell whether any is left."""
+        self._sending = [each for each in self._sending if not self._is_over(each[0])]
+        return bool(self._sending)
+
     def flush(self) -> None:
         started = time.monotonic()
-        while self._reap_sends():
+        while self.is_sending():
             nap(started, 0.005)
 
     def close(self) -> None:
@@ -112,10 +113,6 @@ class Link:
         # A first probe may only move a message from the network into MPI's queue.
         probe = self.communicator.Improbe
         return probe(status=self._status) or probe(status=self._status)
-
-    def _reap_sends(self) -> bool:
-        self._sending = [each for each in self._sending if not self._is_over(each[0])]
-        return bool(self._sending)
 
     def _is_over(self, request: Any) -> bool:
         try:

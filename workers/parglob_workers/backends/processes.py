@@ -19,12 +19,12 @@ class ProcessBackend(Backend):
         return range(len(self._children))
 
     def begin(self, program: Program, stop: StopSwitch) -> None:
-        self._program = shipping.pack(program)
+        self.packed = shipping.pack(program)
 
     def send(self, worker: int, batch: Any) -> int:
         ticket = messages.new_ticket()
         message = messages.encode(messages.Kind.BATCH, ticket, batch)
-        self._children[worker].send(self._program, message)
+        self._children[worker].send(self.packed, message)
         return ticket
 
     def receive(self, timeout: float) -> list[Reply]:
