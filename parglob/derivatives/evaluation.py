@@ -6,7 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,8 @@ class Evaluation:
     complex_step: bool
     #: Whether points may well lie outside the domain, so that NumPy's warnings mean nothing.
     exploring: bool
+
+    is_flat: ClassVar[bool] = True
 
     @property
     def farmable(self) -> bool:

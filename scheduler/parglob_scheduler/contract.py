@@ -5,9 +5,10 @@ coroutine, which yields waves of independent *requests* and is sent their *answe
 may run that coroutine on a worker, or step it itself and farm the requests out; the result is the
 same. Tasks, results, requests and answers are plain data (see :mod:`parglob_scheduler.records`).
 
-Three optional attributes help to place work. A task's integer ``affinity`` sends it to the worker
+Four optional attributes help to place work. A task's integer ``affinity`` sends it to the worker
 that ran others of that number, where possible. A ``solitary`` task is expected to take far longer
-than its kind, and gets a worker to itself. An answer's ``nbytes`` marks it as bulky.
+than its kind, and gets a worker to itself. An answer's ``nbytes`` marks it as bulky. Work that
+``is_flat`` has tasks of a single wave, which cost the coordinator next to nothing to step.
 """
 
 from collections.abc import Generator, Sequence

@@ -45,6 +45,7 @@ class Farm:
         self._loads = Loads(self._batch_seconds)
         #: The work that the workers have yet to do on the short batches that they hold.
         self._held_seconds = 0.0
+        self._latest_wave = 1
         self._winding_down = False
 
     @property
@@ -121,12 +122,15 @@ class Farm:
                     self._send(place, worker, share)
 
     def _has_work_for(self, place: int) -> bool:
-        """Step the tasks that are to be farmed, until there is something to send."""
+        self._gather_requests(place, 1)
+        return bool(self._requests or self._waiting)
+
+    def _gather_requests(self, place: int, count: int) -> None:
+        """Step the tasks that are to be farmed, until ``count`` requests are waiting."""
         waiting = self._waiting
-        while waiting and not self._requests and self._farms(waiting.peek(place)):
+        while waiting and len(self._requests) < count and self._farms(waiting.peek(place)):
             opened = waiting.pop(place)
             self._step(opened, opened.begin(self._work.start(opened.task)))
-        return bool(self._requests or waiting)
 
     def _next_seconds(self, place: int) -> float:
         """Return the length of the request or task that the worker would get next."""
@@ -136,9 +140,11 @@ class Farm:
 
     def _backlog(self, place: int) -> float:
         """Return the seconds of work that no worker has yet."""
-        pacing, waiting = self._pacing, self._waiting
-        typical = pacing.task_seconds(waiting.peek(place).task) if waiting else 0.0
-        return (pacing.request_seconds or 0.0) * len(self._requests) + typical * len(waiting)
+        each, waiting = self._pacing.request_seconds or 0.0, self._waiting
+        typical = self._pacing.task_seconds(waiting.peek(place).task) if waiting else 0.0
+        if typical == math.inf:  # Too low a guess only makes batches small.
+            typical = each * self._latest_wave
+        return each * len(self._requests) + typical * len(waiting)
 
     def _horizon(self, backlog: float) -> float:
         """Return the seconds in which all would be done, if the workers finished together."""
@@ -148,7 +154,10 @@ class Farm:
         """Send a batch to a worker that has ``share`` seconds of the backlog to do."""
         pacing, workers = self._pacing, max(self.usage.workers, 1)
         room, each = pacing.batch_seconds(share, workers), pacing.request_seconds
-        requests = self._take_requests(round(room / each) if each else 1)
+        count = round(room / each) if each else 1
+        if self._requests:
+            self._gather_requests(place, count)
+        requests = self._take_requests(count)
         tasks = [] if requests else self._take_tasks(place, room)
         batch: Batch = (
             [self._open[request.number].wave[request.place] for request in requests],
@@ -185,13 +194,12 @@ class Farm:
         return taken
 
     def _farms(self, opened: OpenTask) -> bool:
-        if not self._work.farmable:
-            return False
-        workers, seconds = self.usage.workers, self._pacing.task_seconds(opened.task)
-        outlasts_the_rest = seconds > 2 * self._horizon(seconds * len(self._waiting))
-        is_scarce = workers > 1 and (len(self._open) < 2 * workers or outlasts_the_rest)
+        workers = self.usage.workers
+        wants_finer = len(self._open) < 2 * workers or getattr(self._work, "is_flat", False)
         # Stepping a task that loses its workers finds the one request that does it.
-        return opened.losses > 1 or self._pacing.should_farm(opened.task, is_scarce, workers)
+        return self._work.farmable and (
+            opened.losses > 1 or self._pacing.should_farm(opened.task, wants_finer, workers)
+        )
 
     def _accept(self, sent: Sent, report: Report) -> None:
         answers, endings, seconds = report
@@ -249,6 +257,7 @@ class Farm:
         return [place for place in range(len(opened.wave)) if place not in known]
 
     def _queue(self, opened: OpenTask, places: list[int]) -> None:
+        self._latest_wave = len(opened.wave)
         untouched = len(places) == len(opened.wave)
         if opened.history and untouched and not self._farms(opened):
             opened.stop_stepping()  # It has turned out cheap, so a worker takes it over.

@@ -70,10 +70,10 @@ class Pacing:
         mean = None if is_solitary(task) else self._task_seconds[type(task)].value
         return math.inf if mean is None else mean
 
-    def should_farm(self, task: Any, is_scarce: bool, workers: int) -> bool:
+    def should_farm(self, task: Any, wants_finer: bool, workers: int) -> bool:
         """Tell whether to step a task on the coordinator rather than send it whole.
 
-        ``is_scarce`` says that whole tasks would leave workers idle.
+        ``wants_finer`` says that whole tasks would load the workers unevenly.
         """
         each = self.request_seconds
         if each is None:
@@ -82,7 +82,9 @@ class Pacing:
             return False
         if each >= max(20 * self._latency, _COORDINATOR_SECONDS * workers):
             return True
-        return is_scarce or _LONGEST_WHOLE_TASK < self.task_seconds(task) < math.inf
+        return (wants_finer and workers > 1) or _LONGEST_WHOLE_TASK < self.task_seconds(
+            task
+        ) < math.inf
 
     def batch_seconds(self, share: float, workers: int) -> float:
         """Return how much of a worker's ``share`` of the backlog to put in its next batch.
@@ -122,6 +124,6 @@ def pacing_for(backend: Backend) -> Pacing:
     packed, pacing = _remembered.get(backend, (None, None))
     if pacing is None or packed != backend.packed:
         pacing = Pacing(backend.latency)
-    if backend.packed is not None:
+    if backend.packed:
         _remembered[backend] = backend.packed, pacing
     return pacing

@@ -21,17 +21,22 @@ def bells():
         bell.socket.close()
 
 
+def counted(bells):
+    for bell in bells:
+        bell.answer()
+    return [bell.rings for bell in bells]
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere ranks only poll")
 def test_a_ring_wakes_the_one_rank_that_it_is_for(bells):
     for _ in range(1000):  # More than its queue holds, which must not hold up the caller.
         bells[0].ring(1)
 
     assert wait_for_replies([], 3600, bells[1].socket) == []
-    assert [bell.has_rung() for bell in bells] == [False, True, False, False]
-    assert not bells[1].has_rung()
+    assert [rings > 0 for rings in counted(bells)] == [False, True, False, False]
 
 
 def test_a_ring_for_a_rank_on_another_machine_is_dropped(bells):
     bells[0].ring(7)
 
-    assert not any(bell.has_rung() for bell in bells)
+    assert counted(bells) == [0, 0, 0, 0]

@@ -52,7 +52,7 @@ class Backend(ABC):
     #: Whether a worker gains from holding its next batch while it runs one.
     prefetches = True
     #: The latest program as it travels, if it does. Equal bytes are the same work.
-    packed: bytes | None = None
+    packed: bytes = b""
 
     @abstractmethod
     def workers(self) -> Sequence[Hashable]:

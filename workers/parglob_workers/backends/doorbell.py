@@ -14,6 +14,7 @@ class Doorbell:
 
     def __init__(self, street: str, rank: int) -> None:
         self._street = street
+        self.rings = 0
         self.socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self.socket.setblocking(False)
         with contextlib.suppress(OSError):  # Only Linux has such addresses. Elsewhere ranks poll.
@@ -23,13 +24,11 @@ class Doorbell:
         with contextlib.suppress(OSError):
             self.socket.sendto(b"!", self._address(rank))
 
-    def has_rung(self) -> bool:
-        """Tell whether this rank has been rung since it last asked."""
-        rings = 0
+    def answer(self) -> None:
+        """Count the rings that have come."""
         with contextlib.suppress(OSError):
             while self.socket.recv(1):
-                rings += 1
-        return rings > 0
+                self.rings += 1
 
     def _address(self, rank: int) -> str:
         return f"\0parglob-{self._street}-{rank}"

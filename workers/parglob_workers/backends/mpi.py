@@ -1,6 +1,5 @@
 """Workers that are MPI ranks. Rank 0 coordinates; each other rank relays to a supervised child."""
 
-import math
 import pickle
 import time
 import traceback
@@ -18,8 +17,6 @@ from parglob_workers.stopping import STOP_SIGNALS, StopSwitch, handling
 T = TypeVar("T")
 
 _LONGEST_NAP, _NAP_UNTIL_RUNG = 0.05, 0.2
-#: Seconds for which a rank looks for a message that it was rung for, but has not found.
-_DELIVERY = 0.01
 
 
 class MpiBackend(Backend):
@@ -84,10 +81,11 @@ class MpiBackend(Backend):
             pass  # A signal passed on too late for the last run must not stop this one.
 
     def send(self, worker: int, batch: Any) -> int:
-        briefing = [self.packed] if self._programs.get(worker) != self.packed else []
-        self._programs[worker] = self.packed
+        if self._programs.get(worker) != self.packed:
+            self._programs[worker] = self.packed
+            self._link.send(worker, self.packed)
         ticket = messages.new_ticket()
-        self._link.send(worker, *briefing, messages.encode(Kind.BATCH, ticket, batch))
+        self._link.send(worker, messages.encode(Kind.BATCH, ticket, batch))
         self._rank_of_ticket[ticket] = worker
         return ticket
 
@@ -146,8 +144,6 @@ class _Relay:
         self._program = b""
         # Rank 0 answers many ranks more slowly, and their polling may take its core.
         self._shortest_nap = min(max(5e-5 * link.size, 1e-4), 0.003)
-        #: The time from which the doorbell can be relied on. Never, until it has rung once.
-        self._polls_until = math.inf
 
     def serve(self) -> tuple[Any, BaseException | None]:
         """Pass messages between rank 0 and the child until the outcome comes, and return that."""
@@ -155,11 +151,7 @@ class _Relay:
         quiet_since = time.monotonic()
         with handling(STOP_SIGNALS, signals.append):
             while 0 not in self._link.dead:
-                if self._link.doorbell.has_rung():
-                    self._polls_until = time.monotonic() + _DELIVERY
                 for _, message in self._link.incoming():
-                    if self._polls_until < math.inf:
-                        self._polls_until = 0.0
                     if messages.header(message)[0] == Kind.OUTCOME:
                         self._link.flush()
                         return messages.payload(message)
@@ -168,9 +160,10 @@ class _Relay:
                 if signals:
                     self._link.send(0, messages.encode(Kind.SIGNAL, value=signals.pop()))
                 while replies := self._wait(quiet_since):
-                    self._link.send(0, *replies)
+                    for reply in replies:
+                        self._link.send(0, reply)
                     quiet_since = time.monotonic()
-                    if signals or not self._can_sleep_until_rung():
+                    if signals or not self._link.can_sleep_until_rung():
                         break
         raise WorkerError("Rank 0 has died.")
 
@@ -187,11 +180,8 @@ class _Relay:
                 self.child.close()
             self._link.send(0, messages.encode(Kind.KILLED))
 
-    def _can_sleep_until_rung(self) -> bool:
-        return time.monotonic() >= self._polls_until and not self._link.is_sending()
-
     def _wait(self, quiet_since: float) -> list[bytes]:
-        if self._can_sleep_until_rung():
+        if self._link.can_sleep_until_rung():
             return wait_for_replies([self.child], _NAP_UNTIL_RUNG, self._link.doorbell.socket)
         if not self.child.tickets:
             nap(quiet_since, _LONGEST_NAP, self._shortest_nap)

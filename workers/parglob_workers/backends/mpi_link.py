@@ -51,10 +51,10 @@ def nap(idle_since: float, longest: float, shortest: float = 1e-4) -> None:
     time.sleep(min(max((time.monotonic() - idle_since) / 8, shortest), longest))
 
 
-def _await(request: Any) -> None:
+def _await(request: Any, longest_nap: float = 0.025) -> None:
     started = time.monotonic()
     while not request.Test():
-        nap(started, 0.025)
+        nap(started, longest_nap)
 
 
 class Link:
@@ -72,12 +72,12 @@ class Link:
         #: Ranks known to have died. Only an MPI with ULFM survives to tell.
         self.dead: set[int] = set()
         self._sending: list[tuple[Any, bytes]] = []
+        self._received = 0
         self._status = mpi.Status()
 
-    def send(self, rank: int, *messages: bytes) -> None:
+    def send(self, rank: int, message: bytes) -> None:
         try:
-            for message in messages:
-                self._sending.append((self.communicator.Isend(message, rank), message))
+            self._sending.append((self.communicator.Isend(message, rank), message))
         except self.mpi.Exception as error:
             self._note_deaths(error)
         if rank > 0:
@@ -85,23 +85,25 @@ class Link:
 
     def incoming(self) -> Iterator[tuple[int, bytes]]:
         """Yield the sender and content of each message that has come."""
-        self.is_sending()
+        if self.rank > 0:
+            self.doorbell.answer()
+        self._reap_sends()
         try:
             while probed := self._probe():
                 buffer = bytearray(self._status.Get_count())
-                probed.Recv(buffer)
+                _await(probed.Irecv(buffer), 0.002)  # A large one waits for its sender.
+                self._received += 1
                 yield self._status.source, bytes(buffer)
         except self.mpi.Exception as error:
             self._note_deaths(error)
 
-    def is_sending(self) -> bool:
-        """Move unfinished sends along, and tell whether any is left."""
-        self._sending = [each for each in self._sending if not self._is_over(each[0])]
-        return bool(self._sending)
+    def can_sleep_until_rung(self) -> bool:
+        """Tell whether the doorbell works here, and nothing is on its way in or out."""
+        return 0 < self.doorbell.rings <= self._received and not self._reap_sends()
 
     def flush(self) -> None:
         started = time.monotonic()
-        while self.is_sending():
+        while self._reap_sends():
             nap(started, 0.005)
 
     def close(self) -> None:
@@ -113,6 +115,10 @@ class Link:
         # A first probe may only move a message from the network into MPI's queue.
         probe = self.communicator.Improbe
         return probe(status=self._status) or probe(status=self._status)
+
+    def _reap_sends(self) -> bool:
+        self._sending = [each for each in self._sending if not self._is_over(each[0])]
+        return bool(self._sending)
 
     def _is_over(self, request: Any) -> bool:
         try:
