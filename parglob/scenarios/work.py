@@ -31,8 +31,6 @@ from parglob_workers import Crash
 
 #: The share of ``timeout`` after which a subsolver stops by itself, and so keeps its bound.
 _SHARE_OF_TIMEOUT = 0.8
-#: The most solver instances that a worker keeps. An idle one of SCIP takes several megabytes.
-_MOST_LOADED = {"Scip": 200, "Highs": 2000, "Relaxation": 2000}
 #: Neither Pyomo nor a user's ``build`` need be safe in threads.
 _building = threading.Lock()
 
@@ -97,7 +95,7 @@ class ScenarioWork:
             outcome = loaded.cut(request.point, seconds())
         else:
             outcome = self._trimmed(loaded.solve(request, seconds()))
-        if len(self._loaded) < _MOST_LOADED[type(loaded).__name__]:
+        if len(self._loaded) < loaded.most_loaded:
             self._loaded[key] = loaded
         return outcome
 

@@ -30,11 +30,22 @@ def solver_for(model: Model, wanted: str) -> str:
 
 
 def load(model: Model, shared: int, wanted: str, *, whole: bool = False) -> "Subsolver":
-    """Hand a model to its solver. ``whole`` marks one long solve, as against many short ones."""
+    """Hand a model to its solver."""
     if solver_for(model, wanted) == "highs":
         from parglob.scenarios.subsolvers.highs import Highs
 
         return Highs(model, shared, whole=whole)
+    if whole and _has_a_sawtooth(model, shared):
+        from parglob.scenarios.subsolvers.polish import PolishedScip
+
+        return PolishedScip(model, shared)
     from parglob.scenarios.subsolvers.scip import Scip
 
     return Scip(model, shared, whole=whole)
+
+
+def _has_a_sawtooth(model: Model, shared: int) -> bool:
+    """Tell whether a linear model has integer recourse to a partly continuous first stage."""
+    return bool(
+        model.is_linear and model.integer[shared:].any() and not model.integer[:shared].all()
+    )

@@ -4,6 +4,8 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from concurrent.futures import Future
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -31,12 +33,29 @@ def overlap(own: Box, lower: Floats, upper: Floats) -> Box | None:
     return Box(lower, np.maximum(lower, upper))
 
 
-class Subsolver(ABC):
-    """A minimising model, loaded once and solved for many boxes and prices."""
+class Call(NamedTuple):
+    """One run of a subsolver on its model."""
 
-    def __init__(self, model: Model, shared: int) -> None:
-        self.model = model
-        self.shared = shared
+    box: Box
+    #: Without a cost, any solution will do.
+    cost: Floats | None
+    #: The rows ``cuts[0] @ x >= cuts[1]`` on the first stage, for this run alone.
+    cuts: tuple[Floats, Floats]
+    accuracy: Accuracy
+    seconds: float
+
+
+class Subsolver(ABC):
+    """A minimising model, loaded once and solved for many boxes and prices.
+
+    ``whole`` marks one long solve, which a signal must be able to end, as against many short ones.
+    """
+
+    #: How many instances a worker may keep.
+    most_loaded: ClassVar[int]
+
+    def __init__(self, model: Model, shared: int, *, whole: bool) -> None:
+        self.model, self.shared, self.whole = model, shared, whole
         self._box = Box(model.lower[:shared], model.upper[:shared])
 
     def solve(self, request: Solve, seconds: float) -> Outcome:
@@ -47,26 +66,27 @@ class Subsolver(ABC):
         cost = self.model.cost.copy()
         if request.prices is not None:
             cost[: self.shared] += request.prices
-        cuts = _no_good_cuts(request)
-        outcome = self._optimise(box, cost, cuts, request.accuracy, seconds)
+        call = Call(box, cost, _no_good_cuts(request), request.accuracy, seconds)
+        outcome = self._carry_out(call)
         if outcome.status not in (UNDECIDED, UNBOUNDED):
             return outcome
         # An improving ray makes the model unbounded only if it has a feasible point.
-        trial = self._optimise(box, None, cuts, request.accuracy, seconds)
+        trial = self._carry_out(call._replace(cost=None))
         if trial.x is not None:
             return Outcome(UNBOUNDED, value=-math.inf, x=trial.x)
         return NO_SOLUTION if trial.status in (INFEASIBLE, UNDECIDED) else Outcome(trial.status)
 
     @abstractmethod
-    def _optimise(
-        self,
-        box: Box,
-        cost: Floats | None,
-        cuts: tuple[Floats, Floats],
-        accuracy: Accuracy,
-        seconds: float,
-    ) -> Outcome:
-        """Solve with ``cuts[0] @ x >= cuts[1]`` added. Without a cost, any solution will do."""
+    def interrupt(self) -> None:
+        """Ask a whole solve, under way in another thread, to return what it has."""
+
+    @abstractmethod
+    def _optimise(self, call: Call) -> Outcome: ...
+
+    def _carry_out(self, call: Call) -> Outcome:
+        if self.whole:
+            return _interruptibly(lambda: self._optimise(call), self.interrupt)
+        return self._optimise(call)
 
 
 def _no_good_cuts(request: Solve) -> tuple[Floats, Floats]:
@@ -76,20 +96,20 @@ def _no_good_cuts(request: Solve) -> tuple[Floats, Floats]:
     return signs, 1 + (signs * points).sum(axis=1)
 
 
-def interruptibly(run: Callable[[], object], interrupt: Callable[[], object]) -> None:
+def _interruptibly(run: Callable[[], Outcome], interrupt: Callable[[], None]) -> Outcome:
     """Call ``run``, which must release the GIL, so that a signal can make it end early.
 
     The signal's handler has told the run to stop by then, so the exception is dropped and the
     solver's bound and best point are kept.
     """
-    errors: list[Exception] = []
+    future: Future[Outcome] = Future()
     ended = threading.Event()
 
     def attempt() -> None:
         try:
-            run()
+            future.set_result(run())
         except Exception as error:
-            errors.append(error)
+            future.set_exception(error)
         finally:
             ended.set()
 
@@ -100,5 +120,4 @@ def interruptibly(run: Callable[[], object], interrupt: Callable[[], object]) ->
         interrupt()
         while not ended.wait(0.1):
             interrupt()
-    if errors:
-        raise errors[0]
+    return future.result(timeout=0)

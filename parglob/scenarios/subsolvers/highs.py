@@ -1,7 +1,6 @@
 """Linear models, and the Benders cuts of their relaxations, by HiGHS."""
 
 import math
-from functools import partial
 from typing import Any
 
 import highspy
@@ -10,7 +9,6 @@ from highspy import HighsModelStatus as Status
 
 from parglob.arrays import Floats
 from parglob.scenarios.model import Model
-from parglob.scenarios.program import Box
 from parglob.scenarios.requests import (
     FAILED,
     INFEASIBLE,
@@ -18,10 +16,9 @@ from parglob.scenarios.requests import (
     NO_SOLUTION,
     SOLVED,
     UNBOUNDED,
-    Accuracy,
     Outcome,
 )
-from parglob.scenarios.subsolvers.contract import UNDECIDED, Subsolver, interruptibly
+from parglob.scenarios.subsolvers.contract import UNDECIDED, Call, Subsolver
 
 _ENDINGS = {Status.kOptimal: SOLVED, Status.kTimeLimit: LIMIT, Status.kInterrupt: LIMIT}
 #: Feasibility jump has a fixed cost of some milliseconds, more than many scenarios take in all.
@@ -30,38 +27,32 @@ _BY_COLUMN = _MINIMISE = 1
 
 
 class Highs(Subsolver):
+    most_loaded = 2000
+
     def __init__(self, model: Model, shared: int, *, whole: bool) -> None:
-        super().__init__(model, shared)
-        self._whole = whole
+        super().__init__(model, shared, whole=whole)
         self._highs = _loaded(model, model.integer, {} if whole else _FOR_SHORT_SOLVES)
+        if whole:
+            self._highs.HandleUserInterrupt = True
         self._columns = np.arange(model.size, dtype=np.int32)
 
-    def _optimise(
-        self,
-        box: Box,
-        cost: Floats | None,
-        cuts: tuple[Floats, Floats],
-        accuracy: Accuracy,
-        seconds: float,
-    ) -> Outcome:
+    def interrupt(self) -> None:
+        self._highs.cancelSolve()
+
+    def _optimise(self, call: Call) -> Outcome:
         highs, model, first = self._highs, self.model, self._columns[: self.shared]
-        highs.changeColsBounds(self.shared, first, *box)
-        highs.changeColsCost(model.size, self._columns, 0 * model.cost if cost is None else cost)
-        highs.setOptionValue("mip_rel_gap", accuracy.relative)
-        highs.setOptionValue("mip_abs_gap", accuracy.absolute)
-        for row, least in zip(*cuts, strict=True):
+        cost = np.zeros(model.size) if call.cost is None else call.cost
+        highs.changeColsBounds(self.shared, first, *call.box)
+        highs.changeColsCost(model.size, self._columns, cost)
+        highs.setOptionValue("mip_rel_gap", call.accuracy.relative)
+        highs.setOptionValue("mip_abs_gap", call.accuracy.absolute)
+        for row, least in zip(*call.cuts, strict=True):
             highs.addRow(least, math.inf, self.shared, first, row)
-        try:
-            run = partial(_run, highs, seconds, is_mip=bool(model.integer.any()))
-            if self._whole:
-                highs.HandleUserInterrupt = True
-                interruptibly(run, highs.cancelSolve)
-            else:
-                run()
-            return self._outcome()
-        finally:
-            if count := len(cuts[1]):
-                highs.deleteRows(count, np.arange(count, dtype=np.int32) + model.height)
+        _run(highs, call.seconds, is_mip=bool(model.integer.any()))
+        outcome = self._outcome()
+        if count := len(call.cuts[1]):
+            highs.deleteRows(count, np.arange(count, dtype=np.int32) + model.height)
+        return outcome
 
     def _outcome(self) -> Outcome:
         highs = self._highs
@@ -87,6 +78,8 @@ class Highs(Subsolver):
 
 class Relaxation:
     """A linear model without its integrality, re-solved from its last basis."""
+
+    most_loaded = Highs.most_loaded
 
     def __init__(self, model: Model, shared: int) -> None:
         self._model = model

@@ -12,28 +12,30 @@ from pyscipopt.scip import ExprCons, buildGenExprObj
 from parglob.arrays import Floats
 from parglob.scenarios.expressions import Expression, columns_of
 from parglob.scenarios.model import HUGE, Model
-from parglob.scenarios.program import Box
 from parglob.scenarios.requests import (
     FAILED,
     LIMIT,
     NO_SOLUTION,
     SOLVED,
     UNBOUNDED,
-    Accuracy,
     Outcome,
 )
-from parglob.scenarios.subsolvers.contract import UNDECIDED, Subsolver, interruptibly
+from parglob.scenarios.subsolvers.contract import UNDECIDED, Call, Subsolver
 from parglob.scenarios.subsolvers.scaling import units_for
 
-_ENDINGS = {"optimal": SOLVED, "gaplimit": SOLVED, "timelimit": LIMIT, "userinterrupt": LIMIT}
+_ENDINGS = {
+    **dict.fromkeys(("optimal", "gaplimit"), SOLVED),
+    **dict.fromkeys(("timelimit", "nodelimit", "userinterrupt"), LIMIT),
+}
 #: On an unbounded nonlinear model SCIP may stop just short of its infinity and call that optimal.
 _AS_GOOD_AS_UNBOUNDED = -HUGE / 100
 
 
 class Scip(Subsolver):
+    most_loaded = 200  # An idle instance takes several megabytes.
+
     def __init__(self, model: Model, shared: int, *, whole: bool) -> None:
-        super().__init__(model, shared)
-        self._whole = whole
+        super().__init__(model, shared, whole=whole)
         self._scip = scip = pyscipopt.Model()
         scip.hideOutput()
         scip.setParams({"misc/catchctrlc": False, "lp/threads": 1})
@@ -49,6 +51,9 @@ class Scip(Subsolver):
         self._terms = self._translated(("+", *model.terms)) if model.terms else None
         self._ceiling = scip.addVar("ceiling", lb=None) if model.terms else 0.0
         self._in_terms = np.isin(np.arange(model.size), list(columns_of(("+", *model.terms))))
+
+    def interrupt(self) -> None:
+        self._scip.interruptSolve()
 
     def _add_rows(self) -> None:
         model = self.model
@@ -88,35 +93,32 @@ class Scip(Subsolver):
             return pyscipopt.exp(operands[1] * pyscipopt.log(operands[0]))
         return abs(operands[0]) if name == "abs" else getattr(pyscipopt, name)(operands[0])
 
-    def _optimise(
-        self,
-        box: Box,
-        cost: Floats | None,
-        cuts: tuple[Floats, Floats],
-        accuracy: Accuracy,
-        seconds: float,
-    ) -> Outcome:
-        scip = self._scip
+    def _optimise(self, call: Call) -> Outcome:
+        scip, box = self._scip, call.box
         for variable, unit, lower, upper in zip(self._variables, self._units, *box, strict=False):
             scip.chgVarLb(variable, None)  # So that the bounds never cross on the way.
             scip.chgVarUb(variable, _limit(upper / unit))
             scip.chgVarLb(variable, _limit(lower / unit))
-        added = self._set_objective(cost)
-        limits = {"gap": accuracy.relative, "absgap": accuracy.absolute, "time": min(seconds, HUGE)}
-        scip.setParams({f"limits/{name}": limit for name, limit in limits.items()})
+        added = self._set_objective(call.cost)
+        scip.setParam("limits/gap", call.accuracy.relative)
+        scip.setParam("limits/absgap", call.accuracy.absolute)
         added += [
             scip.addCons(self._linear(np.arange(self.shared), row) >= least)
-            for row, least in zip(*cuts, strict=True)
+            for row, least in zip(*call.cuts, strict=True)
         ]
-        if self._whole:
-            interruptibly(scip.optimizeNogil, scip.interruptSolve)
-        else:
-            scip.optimize()
-        outcome = self._outcome()
+        outcome = self._search(call)
         scip.freeTransform()
         for constraint in added:
             scip.delCons(constraint)
         return outcome
+
+    def _search(self, call: Call) -> Outcome:
+        self._scip.setParam("limits/time", min(call.seconds, HUGE))
+        if self.whole:
+            self._scip.optimizeNogil()
+        else:
+            self._scip.optimize()
+        return self._outcome()
 
     def _set_objective(self, cost: Floats | None) -> list[Any]:
         """Return the constraint that it takes, if it is nonlinear."""

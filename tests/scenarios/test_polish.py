@@ -1,0 +1,66 @@
+"""SCIP on the extensive form, with its incumbent polished after the root node."""
+
+import math
+
+import numpy as np
+import pytest
+
+import parglob
+from two_stage_cases import Case
+
+pytest.importorskip("pyscipopt")
+from parglob.scenarios.subsolvers import polish, scip
+
+KEYWORDS = {"method": "extensive", "options": {"solver": "scip"}}
+
+
+@pytest.fixture(scope="module")
+def case():
+    """Buy two capacities, and then pack whole jobs into each."""
+    random, scenarios, jobs = np.random.default_rng(0), 8, 4
+    matrix = np.zeros((scenarios, 2, 2 + jobs))
+    matrix[:, :, :2], matrix[:, :, 2:] = np.eye(2), -random.uniform(1, 3, (scenarios, 2, jobs))
+    cost = np.hstack([np.ones((scenarios, 2)), -random.uniform(3, 7, (scenarios, jobs))])
+    integer = np.arange(2 + jobs) >= 2
+    side, probabilities = np.zeros((scenarios, 2)), np.full(scenarios, 1 / scenarios)
+    return Case(2, np.where(integer, 1, 9), integer, cost, matrix, side, probabilities)
+
+
+@pytest.fixture
+def restarts(monkeypatch):
+    """Leave SCIP no way to end at its root, and note its incumbent after each restart."""
+    import pyscipopt
+
+    values, begin, restart = [], scip.Scip.__init__, polish.PolishedScip._restart_from
+
+    def hobbled(self, *arguments, **keywords):
+        begin(self, *arguments, **keywords)
+        self._scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        self._scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+
+    def noted(self, x):
+        restart(self, x)
+        values.append(self._scip.getPrimalbound())
+
+    monkeypatch.setattr(scip.Scip, "__init__", hobbled)
+    monkeypatch.setattr(polish.PolishedScip, "_restart_from", noted)
+    monkeypatch.setattr(polish, "_SHARE_OF_ROOT", math.inf)
+    return values
+
+
+def test_scip_takes_the_polished_solution_and_goes_on_to_the_proof(case, tmp_path, restarts):
+    result = parglob.solve(case.write(tmp_path), **KEYWORDS)
+
+    assert restarts[0] == pytest.approx(case.optimum(), rel=0.05)
+    assert result.certified
+    assert result.fun == pytest.approx(case.optimum(), rel=1e-4)
+    assert result.bound <= case.optimum() + 1e-5
+
+
+def test_the_proof_needs_no_time_for_polishing(case, tmp_path, restarts, monkeypatch):
+    monkeypatch.setattr(polish, "_SHARE_OF_ROOT", 0.0)
+
+    result = parglob.solve(case.write(tmp_path), **KEYWORDS)
+
+    assert (restarts, result.certified) == ([], True)
+    assert result.fun == pytest.approx(case.optimum(), rel=1e-4)
