@@ -80,9 +80,8 @@ def _modelled(
         return _Residuals(values, rises / steps, None)
     curvatures = np.empty((len(rows), size, size))
     excess = rises[:, size:] - rises[:, first] - rises[:, second]
-    curvatures[:, first, second] = curvatures[:, second, first] = excess / (
-        steps[first] * steps[second]
-    )
+    curvatures[:, first, second] = excess / (steps[first] * steps[second])
+    curvatures[:, second, first] = curvatures[:, first, second]
     slopes = rises[:, :size] / steps - curvatures.diagonal(axis1=1, axis2=2) * steps / 2
     return _Residuals(values, slopes, curvatures)
 

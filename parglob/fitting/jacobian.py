@@ -61,6 +61,8 @@ class Linear(NamedTuple):
 
 
 class Lineariser:
+    """Asks a probe for residuals and Jacobians, and learns how long its differences should be."""
+
     def __init__(self, probe: Probe) -> None:
         self.probe = probe
         self.keep: int | None = getattr(probe.problem, "keep", None)
@@ -236,10 +238,8 @@ class Lineariser:
         shifts = np.zeros((len(which), len(self._axes)))
         shifts[order, which] = offsets
         points = self.moved(point, shifts)
-        moves = (self._space.to_user(points) - self._space.to_user(point))[
-            order, self._places[which]
-        ]
-        moves /= self.stretch(point)[which]
+        felt = self._space.to_user(points) - self._space.to_user(point)
+        moves = felt[order, self._places[which]] / self.stretch(point)[which]
         samples = yield from self.samples(points)
         return [
             (move, (each.residuals - sample.residuals) / move)

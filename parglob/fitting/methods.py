@@ -7,6 +7,7 @@ differ from the plain one in where they start.
 import heapq
 import itertools
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from parglob.search.stopping import Counts
 from parglob.search.tasks import Descended
 
 
-class _Ventures:
+class _Ventures(ABC):
     """Proposes ventures without end, and keeps count of them for the stopping rule."""
 
     #: How many ventures make one of the rule's trials.
@@ -55,8 +56,9 @@ class _Ventures:
     def _may_stop(self) -> bool:
         return True
 
+    @abstractmethod
     def _aim(self, venture: Venture, turn: int) -> Venture:
-        raise NotImplementedError
+        """Return the venture with its candidates."""
 
     def _draw(self, count: int, by_magnitude: bool) -> Floats:
         """Return sampled points. Ranges of one sign may be covered evenly in the logarithm."""

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from parglob import checks
 from parglob.errors import InputError
 from parglob.fitting.evaluation import FitEvaluator
 from parglob.fitting.methods import Redraw, Tunnelling
@@ -40,8 +39,6 @@ class Fit(Problem):
         super().__post_init__()
         if self.maximize:
             raise InputError("A fit minimises its sum of squares. Remove maximize.", "maximize")
-        if self.keep is not None:
-            object.__setattr__(self, "keep", checks.whole(self.keep, "keep"))
 
     def defaults(self, goal: str) -> dict[str, Any]:
         return {"method": Redraw() if self.keep is None else Tunnelling()}

@@ -29,11 +29,6 @@ class Model:
         self._damping = 0.0
 
     @property
-    def greatest_gain(self) -> float:
-        """The fall that the undamped step promises."""
-        return float(self._parts @ self._parts)
-
-    @property
     def is_damped(self) -> bool:
         """Whether the radius cut the last step short."""
         return self._damping > 0

@@ -15,6 +15,7 @@ from parglob.problem.table import Table, read_table
 
 #: The most rows, and line numbers of rows left out, that a result holds.
 _EXCERPT = 2000
+_ALL = slice(None)
 
 
 def read_model(
@@ -55,21 +56,20 @@ class TableModel:
     ) -> None:
         self.table, self.rows = table, len(table.lines)
         self._sigma = sigma
+        self._sigmas = table.columns[sigma] if isinstance(sigma, str) else sigma or 1.0
         names = [*parameters, *table.columns]
         self._left, self._right = (Formula(side, names) for side in [*sides, "0"][:2])
         self._is_explicit = self._left.used.isdisjoint(parameters)
         if isinstance(sigma, str):
             self._require(table.columns[sigma] > 0, f", column {sigma!r}: sigma must be above 0")
         if self._is_explicit:
-            observed = self._sides(np.zeros(len(parameters)), slice(None))[0]
+            observed = self._sides(np.zeros(len(parameters)))[0]
             self._require(np.isfinite(observed), f": {self._left.text} is undefined there")
 
     def __call__(self, x: Floats) -> Floats:
-        left, right = self._sides(x, slice(None))
+        left, right = self._sides(x)
         with np.errstate(all="ignore"):
-            return (
-                left - right if self._sigma is None else (left - right) / self._sigmas(slice(None))
-            )
+            return (left - right) / self._sigmas
 
     def __fingerprint__(self) -> Any:
         return self._left.text, self._right.text, self._sigma, self.table.columns
@@ -98,19 +98,16 @@ class TableModel:
             "observed": observed.copy(),
             "fitted": fitted.copy(),
             "residuals": observed - fitted,
-            "sigma": None if self._sigma is None else np.full(count, self._sigmas(rows)),
+            "sigma": None
+            if self._sigma is None
+            else np.broadcast_to(self._sigmas, self.rows)[rows],
             "outlier": np.isin(rows, () if outliers is None else outliers),
         }
 
-    def _sides(self, x: Floats, rows: Indices | slice) -> list[Floats]:
+    def _sides(self, x: Floats, rows: Indices | slice = _ALL) -> list[Floats]:
         columns = [values[rows] for values in self.table.columns.values()]
         sides = (side.of_each([*x, *columns]) for side in (self._left, self._right))
         return [np.broadcast_to(side, columns[0].shape) for side in sides]
-
-    def _sigmas(self, rows: Indices | slice) -> Any:
-        return (
-            self.table.columns[self._sigma][rows] if isinstance(self._sigma, str) else self._sigma
-        )
 
     def _require(self, holds: Any, fault: str) -> None:
         if not holds.all():

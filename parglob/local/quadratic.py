@@ -18,7 +18,9 @@ FaceSolver = Callable[[Mask, Floats, Floats], Floats]
 
 #: Exchanges in a row that may fail to lower the count of wrong guesses.
 _PATIENCE = 5
-_EPSILON = float(np.finfo(float).eps)
+#: The share of the gradient's terms below which a multiplier counts as zero. Without it, rounding
+#: would decide the sign in a degenerate problem.
+_NEGLIGIBLE = 8 * float(np.finfo(float).eps)
 
 
 class Quadratic(NamedTuple):
@@ -36,14 +38,10 @@ class Quadratic(NamedTuple):
 
 
 class ActiveSets:
-    """Holds the iterate ``x``, in which a variable on a bound equals that bound exactly.
+    """Holds the iterate ``x``, in which a variable on a bound equals that bound exactly."""
 
-    ``accuracy`` is the share of the gradient's terms below which a multiplier counts as zero.
-    Without it, rounding would decide the sign in a degenerate problem.
-    """
-
-    def __init__(self, problem: Quadratic, solve: FaceSolver, accuracy: float = 8 * _EPSILON):
-        self._problem, self._solve, self._accuracy = problem, solve, accuracy
+    def __init__(self, problem: Quadratic, solve: FaceSolver) -> None:
+        self._problem, self._solve = problem, solve
         self._movable = problem.lower < problem.upper
         self.x = problem.clip(np.zeros(len(problem.linear)))
         self.solves = 0
@@ -121,7 +119,7 @@ class ActiveSets:
         problem = self._problem
         gradient = problem.gradient(x)
         pull = np.where(x == problem.lower, -gradient, gradient)
-        return ~free & self._movable & (pull > self._accuracy * np.abs(problem.linear))
+        return ~free & self._movable & (pull > _NEGLIGIBLE * np.abs(problem.linear))
 
 
 def by_cholesky(matrix: Floats) -> FaceSolver:

@@ -33,10 +33,8 @@ class _Region:
 
     def move(self, model: Model, blur: float) -> Asking[Spot | None]:
         while True:
-            lower, upper = (
-                np.maximum(model.lower, -self.radius),
-                np.minimum(model.upper, self.radius),
-            )
+            lower = np.maximum(model.lower, -self.radius)
+            upper = np.minimum(model.upper, self.radius)
             if self.exact:
                 step = minimise_in_box(model.hessian, model.gradient, lower, upper)
             else:

@@ -119,6 +119,8 @@ class _Body:
     name: str
     layout: Layout
     places: dict[str, int]
+    #: The cells of each used column, and the line of each row.
+    cells: list[list[str]] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
     #: The first rows, whole.
@@ -128,11 +130,9 @@ class _Body:
     other_header: int = 0
 
     def read(self, lines: list[str]) -> None:
-        self.cells: list[list[str]] = [[] for _ in self.places]
-        width, targets = (
-            len(self.layout.header),
-            list(zip(self.cells, self.places.values(), strict=True)),
-        )
+        self.cells = [[] for _ in self.places]
+        width = len(self.layout.header)
+        targets = list(zip(self.cells, self.places.values(), strict=True))
         first = targets[0][1]
         for number, row in self._rows(lines):
             if row and row[0].lower() in _SUMMARIES:

@@ -24,7 +24,7 @@ _CUTOFF = 1.2
 _LEAST_ORDER = 1e-4
 
 
-def bond_order(positions: ArrayLike, cutoff: float | None = None, core: bool = False) -> Floats:
+def bond_order(positions: ArrayLike, cutoff: float | None = None, *, core: bool = False) -> Floats:
     """Return Q4, Q6, W4 and W6 of the bonds (Steinhardt, Nelson and Ronchetti, 1983).
 
     Points within ``cutoff`` are bonded. With ``core``, only the bonds of the inner half count.

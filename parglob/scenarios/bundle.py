@@ -60,9 +60,8 @@ def _newton_step(weights: Floats, points: Floats, barrier: Floats, force: Floats
     count, solutions, size = points.shape
     systems = np.ones((count, solutions + 1, solutions + 1))
     systems[:, -1, -1] = 0
-    systems[:, :-1, :-1] = points @ points.transpose(0, 2, 1) + barrier[..., None] * np.eye(
-        solutions
-    )
+    systems[:, :-1, :-1] = points @ points.transpose(0, 2, 1)
+    systems[:, :-1, :-1] += barrier[..., None] * np.eye(solutions)
     sides = np.zeros((count, solutions + 1, size + 1))
     sides[:, :-1, 0], sides[:, :-1, 1:] = force, points
     # Each scenario's step if the mean stayed put, and how that step follows the mean.

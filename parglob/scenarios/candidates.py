@@ -84,7 +84,6 @@ class Candidates:
     def evaluate(self, candidate: Candidate) -> Strand[None]:
         """Solve a claimed point in growing waves, until it is done or cannot win."""
         ledger, weights = self._ledger, self._program.weights
-        ledger.candidates += 1
         order = np.lexsort((-weights, -self._vetoes)).tolist()
         remaining = [scenario for scenario in order if scenario not in candidate.known]
         size = 2 * self._load.workers

@@ -9,20 +9,18 @@ _SECONDS_A_TEST = 30.0
 _LARGEST_CONFLICT = 8
 
 
-def diagnose(ledger: Ledger, status: str) -> Strand[None]:
+def diagnose(ledger: Ledger, status: str) -> Strand[Verdict]:
     program = ledger.program
     everyone = range(program.count)
     if program.count == 1:
-        ledger.verdict = Verdict(status, (0,))
-        return
+        return Verdict(status, (0,))
     # The accuracy matters to a ray, which a solver content with any point need not find.
     accuracy = ledger.accuracy() if status == UNBOUNDED else _ANY_POINT
     outcomes = yield [Solve(scenario, *program.box, accuracy) for scenario in everyone]
     culprits = tuple(scenario for scenario in everyone if outcomes[scenario].status == status)
     if culprits or status == UNBOUNDED or program.sample is None:
-        ledger.verdict = Verdict(status, culprits)
-    else:
-        ledger.verdict = Verdict(status, (yield from _conflict(program.count)), jointly=True)
+        return Verdict(status, culprits)
+    return Verdict(status, (yield from _conflict(program.count)), jointly=True)
 
 
 def _conflict(count: int) -> Strand[tuple[int, ...]]:

@@ -4,14 +4,7 @@ import math
 from dataclasses import dataclass
 
 from parglob.scenarios.ledger import Ledger, relative_gap
-from parglob.scenarios.requests import (
-    LATE,
-    LIMIT,
-    UNBOUNDED,
-    Accuracy,
-    Strand,
-    Together,
-)
+from parglob.scenarios.requests import LATE, LIMIT, UNBOUNDED, Accuracy, Strand, Together
 
 #: A subsolver's own measure of the gap differs a little from ours.
 _SHARE_OF_GAP = 0.99
@@ -57,8 +50,7 @@ class Attempts:
         self.found_a_ray = outcome.status == UNBOUNDED
         if outcome.x is not None and math.isfinite(outcome.value):
             ledger.offer(outcome.value, program.snapped(outcome.x, program.box), outcome.rest)
-        # One solver's claim of infeasibility does not outweigh another's solution.
-        if outcome.bound < math.inf or ledger.x is None:
+        if not ledger.refutes(outcome.bound):
             ledger.raise_bound(outcome.bound, "extensive")
         if outcome.status == LIMIT and outcome.seconds >= 0.9 * self.seconds:
             self.seconds *= self.growth

@@ -26,6 +26,8 @@ _LEAST_SCALE = 0.01
 _LEAST_GAP = 1e-9
 #: The share of the gap that each subsolver call may leave open.
 _SHARE_OF_GAP = 0.25
+#: The most, relative to a feasible value, by which tolerances can put a valid bound above it.
+_TOLERABLE_EXCESS = 1e-4
 _LONGEST_HISTORY = 1000
 
 
@@ -45,6 +47,8 @@ class Verdict(NamedTuple):
 
 
 class Ledger:
+    """The one incumbent and the one bound that all methods share."""
+
     def __init__(self, program: Program, gap: float) -> None:
         self.program = program
         self.gap = max(gap, _LEAST_GAP)
@@ -57,7 +61,7 @@ class Ledger:
         #: The first outcome that shows a fault in the user's model.
         self.fault: Outcome | None = None
         self.failures: Counter[str] = Counter()
-        self.solves = self.nodes = self.rounds = self.candidates = 0
+        self.solves = self.nodes = self.rounds = 0
         self.seconds_decomposing = 0.0
         #: The number of solves, the bound and the incumbent, at each change.
         self.history: list[tuple[int, float, float]] = []
@@ -103,9 +107,12 @@ class Ledger:
         """Take a first stage that is known to achieve ``value``."""
         if value < self.value:
             self.value, self.x, self.rest = value, x, rest
-            # The subsolvers' tolerances can put a feasible value just below a bound.
-            self.bound = min(self.bound, value)
+            self.bound = -math.inf if self.refutes(self.bound) else min(self.bound, value)
             self._note_change()
+
+    def refutes(self, bound: float) -> bool:
+        """Tell whether the incumbent shows a bound on every first stage to be a solver's error."""
+        return bound > self.value + _TOLERABLE_EXCESS * max(abs(self.value), 1.0)
 
     def raise_bound(self, bound: float, prover: str) -> None:
         """Take a bound on every first stage that is better than the incumbent."""

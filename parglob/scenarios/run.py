@@ -123,9 +123,8 @@ class _Attempt:
             if run.journal:
                 # The cause may pass, so the next sitting must ask again instead of replaying it.
                 _start_over(self._terms, run)
-            raise (EvaluationError if ledger.fault.status == RAISED else InputError)(
-                ledger.fault.note
-            )
+            error = EvaluationError if ledger.fault.status == RAISED else InputError
+            raise error(ledger.fault.note)
         if strategy.finding and not ledger.verdict:  # Stopped before the culprits were found.
             ledger.verdict = Verdict(strategy.finding)
         result = self._solution(self._reason_for_stopping())

@@ -65,7 +65,6 @@ def solution_of(ledger: Ledger, stop: str, seed: int, workers: int) -> Solution:
         "scenarios": program.count,
         "nodes": ledger.nodes,
         "rounds": ledger.rounds,
-        "candidates": ledger.candidates,
         "history": {"nfev": solves.astype(int), "bound": sign * bounds, "fun": sign * values},
         "failures": [
             {"cause": cause, "count": count, "x": None, "detail": ""}

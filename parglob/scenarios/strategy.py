@@ -41,6 +41,8 @@ def plan_attempts(program: Program, settings: SolveSettings) -> tuple[list[Attem
 
 
 class Strategy:
+    """Decides what the weaver starts next, and when the run is over."""
+
     def __init__(self, ledger: Ledger, load: Load, settings: SolveSettings, seed: int) -> None:
         self._ledger, self._load, self._settings = ledger, load, settings
         self._attempts, decomposes = plan_attempts(ledger.program, settings)
@@ -74,13 +76,19 @@ class Strategy:
     def next_strand(self) -> Strand[None] | None:
         if finding := self.finding:
             was_diagnosing, self._is_diagnosing = self._is_diagnosing, True
-            return None if was_diagnosing else diagnose(self._ledger, finding)
+            return None if was_diagnosing else self._diagnose(finding)
         decomposition, load = self._decomposition, self._load
         if decomposition and decomposition.met_a_ray and not self._attempts:
             self._attempts.append(Attempts(self._settings.solver, math.inf))
         if load.free > 0 and (due := list(filter(self._is_due, self._attempts))):
             return min(due, key=lambda each: (each.seconds, each.gap or 0)).attempt(self._ledger)
         return decomposition.next_strand() if decomposition and load.is_light else None
+
+    def _diagnose(self, finding: str) -> Strand[None]:
+        verdict = yield from diagnose(self._ledger, finding)
+        self._is_diagnosing = False
+        if self.finding == finding:  # Another solver may have refuted it meanwhile.
+            self._ledger.verdict = verdict
 
     def _is_due(self, attempts: Attempts) -> bool:
         if attempts.is_running or attempts.is_over:

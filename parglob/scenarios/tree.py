@@ -51,7 +51,8 @@ class Tree:
         self._least_closed = math.inf
         #: Whether a node was given up because a scenario by itself is unbounded there.
         self.met_a_ray = False
-        self._admit(Node(program.box, update))
+        ledger.nodes += 1
+        self._queue(Node(program.box, update))
 
     @property
     def bound(self) -> float:
@@ -74,10 +75,6 @@ class Tree:
         self._active.add(node)
         return self._visit(node)
 
-    def _admit(self, node: Node) -> None:
-        self._ledger.nodes += 1
-        self._queue(node)
-
     def _queue(self, node: Node) -> None:
         heapq.heappush(self._open, (node.bound, -next(self._numbers), node))
 
@@ -87,7 +84,8 @@ class Tree:
         if successors is None:
             self._least_closed = min(self._least_closed, node.bound)
         for each in successors or ():
-            self._queue(each) if each is node else self._admit(each)
+            self._ledger.nodes += each is not node
+            self._queue(each)
 
     def _work_on(self, node: Node) -> Strand[list[Node] | None]:
         """Return the nodes that replace this one, or None to close it with the bound it has."""
@@ -177,9 +175,8 @@ class Tree:
         if earlier is not None and earlier.prices is prices:
             allowed = self._ledger.accuracy()
             slack = np.maximum(allowed.absolute, allowed.relative * np.abs(earlier.values))
-            good = self._holds(node.box, earlier.points) & (
-                earlier.values - earlier.bounds <= slack
-            )
+            is_accurate = earlier.values - earlier.bounds <= slack
+            good = is_accurate & self._holds(node.box, earlier.points)
             known = {s: outcome for s, outcome in enumerate(earlier.outcomes) if good[s]}
         missing = [scenario for scenario in range(len(prices)) if scenario not in known]
         known |= zip(missing, (yield from self._solve(node.box, missing, prices)), strict=True)

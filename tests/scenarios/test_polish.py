@@ -40,7 +40,7 @@ def restarts(monkeypatch):
 
     def noted(self, x):
         restart(self, x)
-        values.append(self._scip.getPrimalbound())
+        values.append((x[:2], self._scip.getPrimalbound()))
 
     monkeypatch.setattr(scip.Scip, "__init__", hobbled)
     monkeypatch.setattr(polish.PolishedScip, "_restart_from", noted)
@@ -51,7 +51,9 @@ def restarts(monkeypatch):
 def test_scip_takes_the_polished_solution_and_goes_on_to_the_proof(case, tmp_path, restarts):
     result = parglob.solve(case.write(tmp_path), **KEYWORDS)
 
-    assert restarts[0] == pytest.approx(case.optimum(), rel=0.05)
+    [(capacities, value)] = restarts
+    assert value == pytest.approx(case.optimum(x=capacities), rel=1e-4)
+    assert value < case.optimum(x=np.zeros(2))
     assert result.certified
     assert result.fun == pytest.approx(case.optimum(), rel=1e-4)
     assert result.bound <= case.optimum() + 1e-5

@@ -156,6 +156,11 @@ MANY = "INDEP DISCRETE\n" + "".join(
             r"line 4: The period 'LAST' would be a third",
         ),
         ({"stoch": INDEP.replace("20.0", "20,5")}, r"line 4: Expected a number.*'20,5'"),
+        (
+            {"stoch": INDEP + "BLOCKS DISCRETE\n BL B LATER 1\n RHS DEMAND 30\n"},
+            r"line 6: One number is set both by block B and by RHS DEMAND, from line 3",
+        ),
+        ({"core": CORE.replace("ROWS", "OBJNAME\n    CASH\nROWS")}, r"OBJNAME 'CASH', but no row"),
         ({"core": CORE.replace("ENDATA", "SOS\n S1 S\nENDATA")}, r"vendor.cor, line 14: .*'SOS'"),
         ({"core": CORE.replace("ENDATA\n", "")}, r"vendor.cor, line 13: .*without ENDATA"),
     ],
@@ -163,6 +168,26 @@ MANY = "INDEP DISCRETE\n" + "".join(
 def test_a_fault_is_reported_with_its_file_and_line(write, files, message):
     with pytest.raises(parglob.InputError, match=message):
         parglob.solve(write(**files))
+
+
+def test_a_name_that_is_only_presumed_to_be_the_right_hand_side_is_reported(write, caplog):
+    core = CORE.replace("    RHS       BUDGET", "              BUDGET")
+    stoch = INDEP.replace("RHS", "B  ")
+
+    assert parglob.solve(write(stoch, core)).fun == pytest.approx(OPTIMUM)
+    assert caplog.text.count("line 3: 'B' is no column") == 1
+    with pytest.raises(parglob.InputError, match="Did you mean 'SELL'"):
+        parglob.solve(write(stoch + " SEL STOCK 2 LATER 1\n", core))
+
+
+def test_two_quadratic_sections_of_one_row_add_up(tmp_path):
+    pytest.importorskip("pyscipopt")
+    (tmp_path / "disc.mps").write_text(
+        "NAME\nROWS\n N cost\n L disc\nCOLUMNS\n x cost -3\n y cost -4\nRHS\n R disc 25\n"
+        "QCMATRIX disc\n x x 1\nQCMATRIX disc\n y y 1\nENDATA\n"
+    )
+
+    assert parglob.solve(tmp_path / "disc.mps").fun == pytest.approx(-25, rel=1e-4)
 
 
 def test_suffixes_may_be_in_capitals(write, tmp_path):

@@ -13,7 +13,10 @@ import pytest
 
 import parglob
 from parglob.scenarios import sieve
-from parglob.scenarios.requests import LIMIT, Outcome
+from parglob.scenarios.extensive import Attempts
+from parglob.scenarios.ledger import Ledger
+from parglob.scenarios.readers import read_file
+from parglob.scenarios.requests import LIMIT, NO_SOLUTION, SOLVED, Outcome
 from parglob.scenarios.work import ScenarioWork
 from two_stage_cases import Case, random_case
 
@@ -111,6 +114,24 @@ def test_ctrl_c_reaches_into_a_long_solve_and_keeps_its_incumbent(hard, solver, 
         parglob.solve(hard, options={"solver": solver})
 
     assert stop.value.result.bound < stop.value.result.fun < np.inf
+
+
+@pytest.mark.parametrize("is_false_first", [True, False])
+@pytest.mark.parametrize("claim", [NO_SOLUTION, Outcome(SOLVED, bound=50.0)], ids=["none", "high"])
+def test_a_bound_that_another_solvers_solution_refutes_certifies_nothing(
+    path, claim, is_false_first
+):
+    program = read_file(path)
+    ledger = Ledger(program, gap=1e-4)
+    outcomes = [claim, Outcome(LIMIT, bound=1.0, value=5.0, x=np.zeros(program.size))]
+
+    for outcome in outcomes if is_false_first else reversed(outcomes):
+        attempt = Attempts("auto", seconds=1.0).attempt(ledger)
+        next(attempt)
+        with pytest.raises(StopIteration):
+            attempt.send([outcome])
+
+    assert (ledger.bound, ledger.value, ledger.is_closed) == (1.0, 5.0, False)
 
 
 def stop_after(count):

@@ -94,6 +94,8 @@ def test_impossible_distances_end_by_the_rule():
     [
         ({}, "atoms must be a whole number"),
         ({"atoms": 30, "generator": "lattice"}, "8, 27, 64"),
+        ({"atoms": 8, "generator": "lattice", "torsions": [60]}, "no torsions"),
+        ({"distances": [(0, 1, 1.0)], "generator": "lattice"}, "for a generated molecule"),
         ({"atoms": 30, "cutoff": 1}, "No chain of distances"),
         ({"distances": [(1, 2, 1.0)]}, "number the atoms from 0"),
         ({"distances": [(0, 1, 1.0), (1, 1, 2.0)]}, "Row 1"),

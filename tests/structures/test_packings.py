@@ -93,6 +93,17 @@ def test_a_run_cut_short_still_reports_a_true_packing(radii, budget):
     assert is_exactly_feasible(result.details)
 
 
+@pytest.mark.parametrize("container", ["square", "sphere"])
+def test_balls_at_one_point_do_not_pass_for_a_packing(container):
+    problem = problems.packing(radii=[1, 2, 3], container=container)
+    centre = np.zeros(len(problem.bounds))
+
+    result = parglob.minimize(problem, x0=centre, method="local", local="SLSQP", max_evals=1)
+
+    assert result.fun >= 5
+    assert is_exactly_feasible(result.details)
+
+
 def test_the_density_is_the_filled_share():
     result = parglob.minimize(problems.packing(4), seed=1, target=0.25 - 1e-9)
 

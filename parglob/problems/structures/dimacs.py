@@ -4,11 +4,8 @@ The binary format is a line with the length of a preamble, that preamble in the 
 the lower triangle of the adjacency matrix, with each row padded to whole bytes.
 """
 
-import gzip
-import io
 import logging
 import re
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +13,11 @@ from numpy.typing import NDArray
 
 from parglob import checks
 from parglob.errors import InputError
-from parglob.problem.text import decode, missing_file
+from parglob.problem.packed import read_bytes
+from parglob.problem.text import decode
 
 #: The search keeps a byte for each pair of vertices.
 MOST_VERTICES = 20_000
-_MOST_BYTES = 2**30
 _BINARY_OPENING = re.compile(rb" *(\d{1,9}) *\r?\n")
 _WEIGHTS = ("n", "v")
 
@@ -29,7 +26,7 @@ _log = logging.getLogger("parglob")
 
 def read_dimacs(path: Path, *key: checks.Key) -> NDArray[np.bool_]:
     """Return the adjacency matrix. ``key`` is the keyword that named the file."""
-    data = _read_bytes(path, key)
+    data = read_bytes(path, *key)
     graph = _Graph(path, key)
     opening = _BINARY_OPENING.match(data)
     if opening and data[opening.end() :][:1] in (b"c", b"p"):
@@ -39,23 +36,6 @@ def read_dimacs(path: Path, *key: checks.Key) -> NDArray[np.bool_]:
     else:
         graph.read_lines(decode(data, str(path), *key), first=1)
     return graph.finish()
-
-
-def _read_bytes(path: Path, key: tuple[checks.Key, ...]) -> bytes:
-    try:
-        data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_BYTES + 1)
-    except FileNotFoundError:
-        raise missing_file(path, *key) from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file: {error}. Fetch it again.", *key) from None
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path} cannot be read: {reason}.", *key) from None
-    if len(data) > _MOST_BYTES:
-        raise InputError(f"{path} holds more than {_MOST_BYTES:,} bytes, the limit.", *key)
-    return data
 
 
 class _Graph:

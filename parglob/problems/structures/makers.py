@@ -42,6 +42,7 @@ def morse(atoms: int, rho: float = 6.0) -> Problem:
 def cluster(
     atoms: int,
     potential: Callable[[Any], Any] | str,
+    *,
     distance: float | None = None,
     element: str = "X",
 ) -> Problem:
@@ -119,6 +120,7 @@ def max_clique(path: str | os.PathLike[str] | ArrayLike) -> Problem:
 def distance_geometry(
     atoms: int | None = None,
     generator: str = "chain",
+    *,
     seed: int = 0,
     cutoff: float | None = None,
     torsions: ArrayLike | None = None,
@@ -140,8 +142,11 @@ def distance_geometry(
         Your own data, instead of a generator: rows of (i, j, distance), with atoms numbered from 0.
     """
     if distances is not None:
-        if cutoff is not None or torsions is not None:
-            raise InputError("cutoff and torsions are for a generated molecule.", "distances")
+        if cutoff is not None or torsions is not None or generator != "chain":
+            raise InputError(
+                "generator, cutoff and torsions are for a generated molecule. Remove them.",
+                "distances",
+            )
         known, (pairs, lengths) = None, _read_distances(distances)
         count = int(pairs.max()) + 1 if atoms is None else atoms
     else:
@@ -192,6 +197,8 @@ def _generate(
 
     side = 0
     if checks.choice(generator, ("chain", "lattice"), "generator") == "lattice":
+        if torsions is not None:
+            raise InputError("A lattice has no torsions. Remove them.", "torsions")
         side = round(_count(atoms, "atoms", 8) ** (1 / 3))
         if side**3 != atoms:
             raise InputError(f"A lattice has 8, 27, 64... atoms, not {atoms}.", "atoms")

@@ -51,9 +51,8 @@ class Packing(Landscape):
             self.bounds = named_axes(count, self._axes, -1.0 if self._is_round else 0.0, 1.0)
             self.resolution = 1e-10 / self._dense
         else:
-            self.bounds = named_axes(
-                count, self._axes, *np.multiply((-3, 3), self._dense * self._unit)
-            )
+            reach = 3 * (self._dense * self._unit)
+            self.bounds = named_axes(count, self._axes, -reach, reach)
             self.resolution = 1e-10 * self._dense * self._unit
         # Loose balls rattle, so a packing is a valley of equal values.
         self.basin = Basin(slack=10 * self.resolution, flat=True)
@@ -157,8 +156,11 @@ class Packing(Landscape):
         return half / value if value > 0 else math.inf
 
     def _touching(self, centres: Floats) -> Floats:
+        """Return the centres scaled until the closest balls touch."""
         closest = (pdist(centres) / self._contacts).min(initial=np.inf)
-        return centres * ((1 + 4 * _MARGIN * self._count) / max(closest, 1e-12))
+        if closest < 1e-12:  # No scale parts balls at one point, so they stand for a row.
+            return self._touching(np.outer(np.arange(self._count), np.eye(self._axes)[0]))
+        return centres * ((1 + 4 * _MARGIN * self._count) / closest)
 
     def _inward(self, x: Floats) -> Floats:
         centres = np.reshape(x, (self._count, self._axes)) / self._unit

@@ -1,17 +1,15 @@
 """Open model files, and split those of the MPS family into numbered lines of fields."""
 
-import gzip
 import math
 import re
-import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from parglob.errors import InputError
-from parglob.problem.text import decode, missing_file
+from parglob.problem.packed import read_bytes
+from parglob.problem.text import decode
 
-_GZIP_MARK = b"\x1f\x8b"
 _COMMENT_WITH_ODD_BYTES = re.compile(rb"^\*[^\r\n\0]*[\x80-\xff][^\r\n\0]*(?=[\r\n])", re.MULTILINE)
 #: Where the fields of the fixed format lie. Only there can a name hold a space.
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -24,19 +22,6 @@ def suffix_of(path: Path) -> str:
 
 def stem_of(path: Path) -> str:
     return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-
-
-def read_bytes(path: Path) -> bytes:
-    """Return a file's content, unpacked if it is in gzip format."""
-    try:
-        data = path.read_bytes()
-        return gzip.decompress(data) if data.startswith(_GZIP_MARK) else data
-    except FileNotFoundError:
-        raise missing_file(path) from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file: {error}. Copy it again.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
 
 
 def read_plain(path: Path) -> str:

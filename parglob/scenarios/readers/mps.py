@@ -14,7 +14,7 @@ from parglob.scenarios.readers.lines import Line, Section, sections
 #: The numbers that stand for the objective, and for free rows, which are dropped.
 OBJECTIVE, FREE = -1, -2
 
-_BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "UI", "LI")
+BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "UI", "LI")
 _BOUNDS_WITHOUT = {
     "FR": (-math.inf, math.inf),
     "MI": (-math.inf, None),
@@ -66,6 +66,11 @@ class MpsFile:
             readers[section.name](section)
         if not self.columns:
             raise InputError(f"{path} has no variables. An MPS file lists them under COLUMNS.")
+        if self._objective_name and self.rows.get(self._objective_name) != OBJECTIVE:
+            raise InputError(
+                f"{path} has OBJNAME {self._objective_name!r}, but no row of type N by that name "
+                "follows. Correct the name, and put OBJNAME before ROWS."
+            )
         for row, kind in enumerate(self.kinds):
             self._draft.add_row(*row_limits(kind, self.sides.get(row, 0.0), self.spans.get(row)))
         self._draft.offset = -self.sides.get(OBJECTIVE, 0.0)
@@ -154,14 +159,14 @@ class MpsFile:
         for line in section.lines:
             kind, *rest = line.fields
             kind = kind.upper()
-            if kind in _BOUNDS_WITH_VALUE and len(rest) in (2, 3):
+            if kind in BOUNDS_WITH_VALUE and len(rest) in (2, 3):
                 lower, upper = bound_limits(kind, line.value(rest.pop(), finite=False))
             elif kind in _BOUNDS_WITHOUT and len(rest) in (1, 2, 3):
                 lower, upper = _BOUNDS_WITHOUT[kind]
                 if len(rest) > 1 and (len(rest) == 3 or rest[-1] not in self.columns):
                     rest = rest[:-1] if rest[-2] in self.columns else rest  # A needless value.
             else:
-                kinds = ", ".join([*_BOUNDS_WITH_VALUE, *_BOUNDS_WITHOUT])
+                kinds = ", ".join([*BOUNDS_WITH_VALUE, *_BOUNDS_WITHOUT])
                 raise line.misshapen(f"a type of bound ({kinds}), a name, a column and its bound")
             column = self.column(rest[-1], line)
             if len(rest) > 1 and not self._is_first_vector(section, rest[0]):
@@ -190,7 +195,7 @@ class MpsFile:
         if section.name != "QCMATRIX":
             self._draft.terms += terms
         elif (row := self.row(section.header.fields[-1], section.header)) >= 0:
-            self._draft.nonlinear[row] = ("+", 0.0, *terms)
+            self._draft.nonlinear[row] = ("+", self._draft.nonlinear.get(row, 0.0), *terms)
         elif row == OBJECTIVE:
             raise section.header.error("QCMATRIX is for constraints. Use QMATRIX here.")
 

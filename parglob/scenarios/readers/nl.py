@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from parglob.errors import InputError
+from parglob.problem.packed import read_bytes
 from parglob.problem.text import decode
 from parglob.scenarios.expressions import FUNCTIONS, Expression, combined, difference, negative
 from parglob.scenarios.model import Draft, Model
-from parglob.scenarios.readers.lines import read_bytes, read_plain, stem_of
+from parglob.scenarios.readers.lines import read_plain, stem_of
 
 _HEADER_LINES = 10
 _SUM = 54
@@ -183,11 +184,8 @@ class _Reader:
             self._draft.nonlinear[row] = expression
 
     def _objective(self) -> None:
-        index, maximize, expression = (
-            self._tokens.integer(),
-            self._tokens.integer(),
-            self._expression(),
-        )
+        index, maximize = self._tokens.integer(), self._tokens.integer()
+        expression = self._expression()
         if index == 0:  # As in AMPL, the first objective is the one in force.
             self._draft.maximize = bool(maximize)
             if isinstance(expression, float):
@@ -219,9 +217,10 @@ class _Reader:
         kind, count, name = tokens.integer(), tokens.integer(), tokens.word()
         if name in ("sos", "sosno") and count:
             raise InputError("Special ordered sets are not supported. Use binary variables.")
+        value = tokens.real if kind & 4 else tokens.integer
         for _ in range(count):
             tokens.integer()
-            tokens.real() if kind & 4 else tokens.integer()
+            value()
 
     def _pairs(self, count: int) -> list[tuple[int, float]]:
         return [(self._tokens.integer(), self._tokens.real()) for _ in range(count)]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from parglob.errors import InputError
+from parglob.problem.text import missing_file
 from parglob.scenarios.model import Model, as_limits
 from parglob.scenarios.program import Program, program_of
 from parglob.scenarios.readers.lines import Line, read_plain, sections, stem_of, suffix_of
@@ -52,8 +53,8 @@ def _beside(path: Path, suffixes: Sequence[str]) -> Path | None:
 
 
 def _trio(path: Path) -> list[Path]:
-    if not path.is_file():
-        read_plain(path)  # For its message.
+    if not path.exists():
+        raise missing_file(path)
     found = [_beside(path, suffixes) for suffixes in SUFFIXES]
     if None in found:
         raise InputError(
@@ -140,11 +141,8 @@ class _Scenarios:
     def _changed(self, changes: Changes) -> Model:
         core = self._core
         vectors = {name: getattr(core, name).copy() for name in ("cost", "lower", "upper")}
-        values, row_lower, row_upper = (
-            core.values.copy(),
-            core.row_lower.copy(),
-            core.row_upper.copy(),
-        )
+        values = core.values.copy()
+        row_lower, row_upper = core.row_lower.copy(), core.row_upper.copy()
         offset, added = core.offset, []
         for (what, row, column), value in changes.items():
             if what in vectors:

@@ -1,5 +1,6 @@
 """Read the stoch file of an SMPS problem as independent factors, each with its outcomes."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from parglob.scenarios.program import sum_to_one
 from parglob.scenarios.readers.lines import Line, Section, sections
-from parglob.scenarios.readers.mps import FREE, OBJECTIVE, MpsFile, bound_limits
+from parglob.scenarios.readers.mps import BOUNDS_WITH_VALUE, FREE, OBJECTIVE, MpsFile, bound_limits
 
 MOST_SCENARIOS = 100_000
 
@@ -15,6 +16,8 @@ MOST_SCENARIOS = 100_000
 Changes = dict[tuple[str, int, int], float]
 
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
+
+_log = logging.getLogger("parglob")
 
 
 @dataclass
@@ -51,6 +54,7 @@ def read_factors(path: Path, core: MpsFile, first_period: str) -> list[Factor]:
     factors = list(reader.factors.values())
     if not factors:
         raise Line(path, 1, []).error("The file has no scenarios and no random elements.")
+    _check_independent(factors)
     count = 1
     for factor in factors:
         if not sum_to_one(factor.probabilities, factor.decimals):
@@ -67,6 +71,17 @@ def read_factors(path: Path, core: MpsFile, first_period: str) -> list[Factor]:
                 "SCENARIOS section."
             )
     return factors
+
+
+def _check_independent(factors: list[Factor]) -> None:
+    owners: dict[tuple[str, int, int], Factor] = {}
+    for factor in factors:
+        for place in set().union(*factor.outcomes) if len(factors) > 1 else ():
+            if (owner := owners.setdefault(place, factor)) is not factor:
+                raise factor.line.error(
+                    f"One number is set both by {factor.title} and by {owner.title}, from line "
+                    f"{owner.line.number}. They are drawn independently, so keep it in one."
+                )
 
 
 class _Reader:
@@ -143,7 +158,7 @@ class _Reader:
 
     def _is_bound(self, line: Line) -> bool:
         fields = line.fields
-        is_kind = fields[0].upper() in ("UP", "LO", "FX", "UI", "LI")
+        is_kind = fields[0].upper() in BOUNDS_WITH_VALUE
         return is_kind and len(fields) > 3 and fields[1] not in self._core.rows
 
     def _check_period(self, line: Line, named: list[str]) -> None:
@@ -174,11 +189,19 @@ class _Reader:
     def _place(self, line: Line, row: int) -> tuple[str, int, int]:
         core, name = self._core, line.fields[0]
         if name not in core.columns:
-            if name == core.vectors.get("RHS", name) and name != core.vectors.get("RANGES"):
+            if name == core.vectors.get("RHS"):
                 return "side", row, 0
             if name == core.vectors.get("RANGES") or name.upper() == "RANGES":
                 return "span", row, 0
             if name.upper().startswith(("RHS", "RIGHT")):
+                return "side", row, 0
+            if "RHS" not in core.vectors:
+                # The core leaves the name open. But this may as well be a misspelt column.
+                core.vectors["RHS"] = name
+                _log.warning(
+                    "%s, line %d: %r is no column, so it is read as the right-hand side.",
+                    *(line.path, line.number, name),
+                )
                 return "side", row, 0
         column = core.column(name, line)
         return ("cost", 0, column) if row == OBJECTIVE else ("entry", row, column)
