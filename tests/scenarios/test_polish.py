@@ -1,6 +1,9 @@
 """SCIP on the extensive form, with its incumbent polished after the root node."""
 
 import math
+import os
+import signal
+import time
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ import parglob
 from two_stage_cases import Case
 
 pytest.importorskip("pyscipopt")
-from parglob.scenarios.subsolvers import polish, scip
+from parglob.scenarios.subsolvers import highs, polish, scip
 
 KEYWORDS = {"method": "extensive", "options": {"solver": "scip"}}
 
@@ -66,3 +69,22 @@ def test_the_proof_needs_no_time_for_polishing(case, tmp_path, restarts, monkeyp
 
     assert (restarts, result.certified) == ([], True)
     assert result.fun == pytest.approx(case.optimum(), rel=1e-4)
+
+
+def test_ctrl_c_ends_the_polishing_and_keeps_the_bound(case, tmp_path, restarts, monkeypatch):
+    solves, optimise = [], highs.Highs._optimise
+
+    def interrupted(self, call):
+        solves.append(call)
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.3)
+        return optimise(self, call)
+
+    monkeypatch.setattr(highs.Highs, "_optimise", interrupted)
+    try:
+        result = parglob.solve(case.write(tmp_path), **KEYWORDS)
+    except parglob.Interrupted as stop:  # Unless SCIP was quick enough to finish.
+        result = stop.result
+
+    assert len(solves) == 1
+    assert -math.inf < result.bound <= case.optimum() + 1e-5
