@@ -1,7 +1,6 @@
 """Least-squares fits, the box QP and the local solvers, beside SciPy and quadprog."""
 
 import contextlib
-import resource
 import statistics
 import subprocess
 import sys
@@ -28,7 +27,7 @@ def cpu_seconds(call):
 
 
 def nist_problems(quick):
-    paths = sorted((DATA / "nist").glob("*.dat")) if has_data("nist") else []
+    paths = sorted((DATA / "nist").glob("*.dat"))
     return [cases.read_nist(path) for path in (paths[1:3] if quick else paths)]
 
 
@@ -58,6 +57,8 @@ class Counted:
 
 def starts(quick):
     """Digits of the parameters and of their standard errors, and evaluations, from each start."""
+    if not has_data("nist"):
+        return
     heading("Problem", "Start 1", "SciPy", "Start 2", "SciPy")
     totals = np.zeros((2, 2), dtype=int)
     for case in nist_problems(quick):
@@ -77,11 +78,8 @@ def starts(quick):
                 right = cases.digits(x, case.x), cases.digits(errors, case.errors)
                 passed = right[0] >= 6 and right[1] >= 3
                 total += passed, calls
-                cells.append(
-                    f"{'{}' if passed else '**{}**'}".format(
-                        "{:.1f} / {:.1f} / {}".format(*right, calls)
-                    )
-                )
+                cell = f"{right[0]:.1f} / {right[1]:.1f} / {calls}"
+                cells.append(cell if passed else f"**{cell}**")
         row(case.name, *cells)
     for name, (passed, calls) in zip(("parglob", "SciPy"), totals, strict=True):
         print(f"\n{name}: {passed} starts pass, in {calls:,} evaluations")
@@ -114,6 +112,8 @@ def _by_multistart(case, box, seed):
 
 
 def _from_boxes(search, seeds, quick):
+    if not has_data("nist"):
+        return
     heading("Problem", *(f"Box {seed}" for seed in seeds))
     found = []
     for case in nist_problems(quick):
@@ -226,27 +226,17 @@ def basins(quick):
 def scalar_solvers(quick):
     """Evaluations for each local search of a multistart, without a gradient."""
     problems = {
-        "rosenbrock, 2": (optimize.rosen, [(-2, 2)] * 2),
-        "rosenbrock, 10": (optimize.rosen, [(-2, 2)] * 10),
-        **{
-            f"{name}, {len(problem.space.variables)}": (problem.fun, problem.bounds, problem.args)
-            for name, problem in [
-                ("six_hump_camel", parglob.problems.six_hump_camel()),
-                ("levy5", parglob.problems.levy5()),
-                ("rastrigin", parglob.problems.rastrigin(5, 0.5)),
-                ("griewank", parglob.problems.griewank(10, 3)),
-            ]
-        },
+        "rosenbrock, 2": (optimize.rosen, [(-2, 2)] * 2, ()),
+        "rosenbrock, 10": (optimize.rosen, [(-2, 2)] * 10, ()),
     }
+    ready = {"six_hump_camel": (), "levy5": (), "rastrigin": (5, 0.5), "griewank": (10, 3)}
+    for name, arguments in ready.items():
+        made = getattr(parglob.problems, name)(*arguments)
+        problems[f"{name}, {len(made.bounds)}"] = made.fun, made.bounds, made.args
     solvers, count = ("SLSQP", "L-BFGS-B", "dogbox", "exact-box", "monotonic"), 2 if quick else 30
     heading("Function, variables", *solvers)
-    for name, (fun, bounds, *args) in problems.items():
-        keywords = {
-            "method": "multistart",
-            "options": {"starts": count},
-            "seed": 1,
-            "args": (*args, ())[0],
-        }
+    for name, (fun, bounds, args) in problems.items():
+        keywords = {"method": "multistart", "options": {"starts": count}, "seed": 1, "args": args}
         runs = [parglob.minimize(fun, bounds, local=local, **keywords) for local in solvers]
         row(name, *(round(run.nfev / count) for run in runs))
 
@@ -282,9 +272,8 @@ def patterns(quick):
                     max_evals=BUDGET,
                     target=1e-15,
                 )
-                if np.abs(fit.x - planted).max() < 1e-6 and not set(rows) & set(
-                    fit.details["outliers"]
-                ):
+                is_close = np.abs(fit.x - planted).max() < 1e-6
+                if is_close and set(rows).isdisjoint(fit.details["outliers"]):
                     costs.append(fit.nfev)
             cells.append(f"{len(costs)} of {len(seeds)} ({statistics.median(costs or [0]):,.0f})")
         row(name, f"{1 - pattern.share:.0%}", *cells)
@@ -292,6 +281,14 @@ def patterns(quick):
 
 _JOB = """{task: least_squares, data: points.csv, formula: y = a*exp(-k*t) + c, progress: false,
 x0: {a: 1, k: 1, c: 0}, method: local, workers: 1}"""
+
+#: A process inherits its parent's peak memory, so a small one starts the job and measures it.
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, "-m", "parglob", sys.argv[1]], check=True, capture_output=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss // 1024)
+"""
 
 
 def rows(quick):
@@ -304,13 +301,10 @@ def rows(quick):
             folder = Path(name)
             np.savetxt(folder / "points.csv", np.column_stack([t, y]), "%.8g", ",", header="t,y")
             (folder / "job.yaml").write_text(_JOB)
-            before = resource.getrusage(resource.RUSAGE_CHILDREN)
-            command = [sys.executable, "-m", "parglob", folder / "job.yaml"]
-            subprocess.run(command, check=True, capture_output=True)
-            after = resource.getrusage(resource.RUSAGE_CHILDREN)
+            command = [sys.executable, "-c", _MEASURE, folder / "job.yaml"]
+            used, peak = subprocess.check_output(command, text=True).split()
             stored = sum(path.stat().st_size for path in (folder / "job.out").iterdir())
-        used = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-        row(f"{count:,}", used, after.ru_maxrss // 1024, stored // 1000)
+        row(f"{count:,}", float(used), peak, stored // 1000)
 
 
 if __name__ == "__main__":

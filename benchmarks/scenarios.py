@@ -1,11 +1,9 @@
 """`solve` on the public instances, beside HiGHS, SCIP and mpi-sppy.
 
-ONLY, a regular expression, picks instances by name. PEER_CACHE names a JSON file in which the
-peers' times on the extensive form are kept between runs.
+PARGLOB_CASES, a list of names separated by commas, runs only those instances of a part.
 """
 
 import csv
-import json
 import os
 import re
 import statistics
@@ -29,17 +27,12 @@ LIMIT = 30
 LARGE_SSLP = ("sslp_5_25_50", "sslp_5_25_100", "sslp_10_50_50")
 
 
-def chosen(name):
-    return re.search(os.environ.get("ONLY", ""), name)
-
-
-def optima(folder, quick):
-    """Return the known value of each chosen instance."""
-    if not has_data(folder):
-        return {}
+def optima(folder, names=None):
+    """Return the known value of each chosen instance, among ``names`` or among all."""
     with (DATA / folder / "optima.csv").open() as file:
         known = {each["name"]: float(each["value"]) for each in csv.DictReader(file)}
-    return {name: known[name] for name in list(known)[: 2 if quick else None] if chosen(name)}
+    cases = os.environ.get("PARGLOB_CASES")
+    return {name: known[name] for name in names or known if not cases or name in cases.split(",")}
 
 
 def smps_path(name):
@@ -65,35 +58,26 @@ def standing(result, optimum):
 
 def peer(name, solver):
     """Return the seconds and gap of one solver, on one thread, on the loaded extensive form."""
-    cache = Path(os.environ.get("PEER_CACHE", os.devnull))
-    known = json.loads(cache.read_text()) if cache.is_file() else {}
-    key = f"{name} {solver}"
-    if key not in known:
-        program = read_file(smps_path(name))
-        models = [program.build(scenario) for scenario in range(program.count)]
-        loaded = load(extensive_form(models, program.weights, program.size), 0, solver, whole=True)
-        nothing = program.box.lower[:0]
-        started = time.perf_counter()
-        outcome = loaded.solve(Solve(0, nothing, nothing, Accuracy(GAP, 1e-6)), LIMIT)
-        known[key] = time.perf_counter() - started, relative_gap(outcome.value, outcome.bound)
-        cache.write_text(json.dumps(known))
-    return known[key]
+    program = read_file(smps_path(name))
+    models = [program.build(scenario) for scenario in range(program.count)]
+    # With no first stage marked, the solver gets no help from parglob.
+    loaded = load(extensive_form(models, program.weights, program.size), 0, solver, whole=True)
+    nothing = program.box.lower[:0]
+    started = time.perf_counter()
+    outcome = loaded.solve(Solve(0, nothing, nothing, Accuracy(GAP, 1e-6)), LIMIT)
+    return time.perf_counter() - started, relative_gap(outcome.value, outcome.bound)
 
 
 def shown(seconds, gap):
     return f"{seconds:.2f} s" if gap <= 1.01 * GAP else f"gap {gap:.2g} at {seconds:.0f} s"
 
 
-def extensive(quick):
-    heading("instance", "HiGHS", "SCIP")
-    for name in optima("smps", quick):
-        row(name, *(shown(*peer(name, solver)) for solver in ("highs", "scip")))
-
-
 def smps(quick):
+    if not has_data("smps"):
+        return
     heading("instance", "auto, 2 workers", "standing", "proof by", "HiGHS", "SCIP", "speed-up")
     ratios = []
-    for name, optimum in optima("smps", quick).items():
+    for name, optimum in optima("smps", quick and ["farmer", "sslp_5_25_5"]).items():
         peers = [peer(name, solver) for solver in ("highs", "scip")]
         seconds, result = timed(smps_path(name), workers=2, max_time=LIMIT)
         ratio = min(each for each, _ in peers) / seconds
@@ -106,9 +90,28 @@ def smps(quick):
         print(f"\nGeometric mean on the large sslp: {statistics.geometric_mean(ratios):.3g}")
 
 
+def scip_reader(quick):
+    """SCIP's time depends on the order of the model, so here it reads the SMPS files itself."""
+    if not has_data("smps"):
+        return
+    import pyscipopt
+
+    heading("instance", "SCIP")
+    for name in optima("smps", ["sslp_5_25_5" if quick else "dcap233_200"]):
+        scip = pyscipopt.Model()
+        scip.hideOutput()
+        for suffix in (".cor", ".tim", ".sto"):
+            scip.readProblem(str(smps_path(name).with_suffix(suffix)))
+        scip.setParams({"limits/gap": GAP, "limits/time": 2 * LIMIT})
+        scip.optimize()
+        row(name, shown(scip.getSolvingTime(), scip.getGap()))
+
+
 def nl(quick):
+    if not has_data("minlplib"):
+        return
     heading("instance", "seconds", "gap", "standing")
-    for name, optimum in optima("minlplib", quick).items():
+    for name, optimum in optima("minlplib", quick and ["haverly", "ex1221"]).items():
         seconds, result = timed(DATA / "minlplib" / f"{name}.nl", max_time=LIMIT)
         row(name, seconds, result.gap, standing(result, optimum))
 
@@ -119,25 +122,18 @@ def trim_loss(quick):
     for products, count in sizes:
         problem = parglob.problems.trim_loss(products, count)
         seconds, result = timed(problem, workers=2, max_time=300)
-        row(
-            products,
-            count,
-            seconds,
-            round(1000 * seconds / count),
-            f"{result.fun:.6g}",
-            result.certified,
-        )
+        each = round(1000 * seconds / count)
+        row(products, count, seconds, each, f"{result.fun:.6g}", result.certified)
 
 
 def duals(quick):
     """The gap that the tree alone leaves after a fixed number of subsolver calls."""
+    if not has_data("smps"):
+        return
     budgets = {"farmer": 2000, "lands": 2000, "airl_first": 3000, "sslp_5_25_5": 500}
-    budgets |= {} if quick else {"dcap233_200": 4000, "dcap332_200": 4000}
     updates = ("bundle", "subgradient", "incremental")
     heading("instance", "calls allowed", *updates)
-    for name, optimum in optima("smps", quick).items():
-        if name not in budgets:
-            continue
+    for name, optimum in optima("smps", ["lands"] if quick else budgets).items():
         cells = []
         for dual in updates:
             result = parglob.solve(
@@ -178,26 +174,17 @@ def mpi_sppy_trace(name, seconds):
 
 
 def mpi_sppy(quick):
-    heading(
-        "instance",
-        "parglob's seconds",
-        "mpi-sppy's gap then",
-        "first gap",
-        "last gap in 20 s",
-    )
-    for name in optima("smps", quick):
-        if name in LARGE_SSLP:
-            seconds, _ = timed(smps_path(name), workers=2)
-            trace = mpi_sppy_trace(name, 20)
-            then = min(
-                (f"{gap:.2g}" for at, gap in trace if at <= seconds), key=float, default="none"
-            )
-            first, last = (
-                f"{trace[i][1]:.2g} at {trace[i][0]:.1f} s" if trace else "none" for i in (0, -1)
-            )
-            row(name, seconds, then, first, last)
+    if not has_data("smps"):
+        return
+    heading("instance", "parglob's seconds", "mpi-sppy's gap then", "first gap", "last gap")
+    for name in optima("smps", ["sslp_5_25_5"] if quick else LARGE_SSLP):
+        ours, _ = timed(smps_path(name), workers=2)
+        trace = mpi_sppy_trace(name, 10 if quick else 20)
+        then = min((gap for at, gap in trace if at <= ours), default="none")
+        ends = [f"{gap:.2g} at {at:.1f} s" for at, gap in trace[:1] + trace[-1:]]
+        row(name, ours, then, *(ends or ["none", "none"]))
 
 
 if __name__ == "__main__":
-    parts = (extensive, smps, nl, trim_loss, duals, mpi_sppy)
+    parts = (smps, scip_reader, nl, trim_loss, duals, mpi_sppy)
     main(__doc__, **{part.__name__: part for part in parts})

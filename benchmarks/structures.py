@@ -148,7 +148,7 @@ def features(quick):
         return
     best, spheres = energies(), radii("spheres_in_cube")
     cases = {f"LJ{n}": (problems.lennard_jones(n), best[n] + ROUNDING) for n in (45, 55, 69)}
-    cases |= {f"S{n}": (problems.packing(n, "cube"), spheres[n] - 1e-7) for n in (19, 24, 31)}
+    cases |= {f"S{n}": (problems.packing(n, "cube"), spheres[n] - 1e-7) for n in (19, 24)}
     options, seeds = {"starts": 10 if quick else 100}, 1 if quick else 2
     heading("case", "multistart", "hits", "features", "hits", "saved", "first hit: saved")
     for name in ["LJ45"] if quick else chosen(cases):

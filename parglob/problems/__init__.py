@@ -1,4 +1,4 @@
-"""Ready-made problems with known answers. Each name is a function that returns a problem."""
+"""Ready-made problems. Each name is a function that returns a problem."""
 
 from parglob.problems import descriptors as descriptors
 from parglob.problems.chained import penalized1, penalized2, schaffler
