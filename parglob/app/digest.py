@@ -38,8 +38,7 @@ def is_structure(result: Result) -> bool:
 
 def optima(result: Result) -> str:
     """Return the word for the entries of ``result.minima``."""
-    values_fall = bool(result.minima) and result.fun > result.minima[-1].fun
-    return "maxima" if result.details.get("maximize", values_fall) else "minima"
+    return "maxima" if result.details.get("maximize") else "minima"
 
 
 def verdict(result: Result) -> str:

@@ -65,8 +65,7 @@ def _key_columns(names: Sequence[str], wanted: Sequence[str | int]) -> Indices:
             pattern = re.compile(re.escape(each).replace(r"\*", ".*") + r"([\[(].*)?")
             found = [column for column, name in enumerate(names) if pattern.fullmatch(name)]
         if not found:
-            hint = checks.suggest(each, names)
-            hint = hint if hint.endswith("?") else f"Its first are {', '.join(names[:5])}."
+            hint = checks.offer(each, names) or f"Its first are {', '.join(names[:5])}."
             raise InputError(f"The model has no variable {each!r}. {hint}", "key_variables")
         columns += found
     return np.array(list(dict.fromkeys(columns)), dtype=np.intp)

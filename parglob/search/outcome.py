@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,8 @@ _REASONS = {
     "finished": "Stopped because every start has been searched from",
     "interrupted": "Interrupted",
 }
+#: A call that failed before any line of the user's ran, and so has no traceback.
+_LACKS_ARGUMENTS = re.compile(r"\ATypeError: .* missing \d+ required positional argument")
 
 
 def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result:
@@ -61,6 +64,7 @@ def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result
         details={
             "stop": stop,
             "method": plan.method_name,
+            "maximize": problem.maximize,
             "violation": best.violation if best else math.nan,
             "failures": [_describe(each) for each in _commonest_first(state)],
             "history": _history(state),
@@ -145,6 +149,8 @@ def evaluation_error(state: SearchState, stop: str) -> EvaluationError:
         opening = f"All {state.tally.nfailed} evaluations failed, so the run was stopped."
         if not example.first.is_error:
             opening += " If the model works in a small region only, give x0 or narrow the bounds."
+        elif _LACKS_ARGUMENTS.search(example.first.detail):
+            opening += " The function gets all variables in one vector, followed by any args."
     names = state.problem.space.names
     point = ", ".join(f"{n} = {x!r}" for n, x in zip(names, example.x.tolist(), strict=True))
     text = f"{opening}\nAt {point}: {example.first.cause}\n{example.first.detail}"

@@ -13,6 +13,7 @@ from parglob import checks
 from parglob.errors import InputError
 from parglob.local.contract import Solver
 from parglob.local.probe import Rules
+from parglob.local.scipy_solvers import SCIPY_SOLVERS
 from parglob.local.solvers import choose_solver
 from parglob.problem.problem import Problem
 from parglob.search.methods import METHODS
@@ -36,6 +37,7 @@ _AUTO: dict[Goal, tuple[str, dict[str, Any]]] = {
     "minimize": ("portfolio", {}),
     "find_minima": ("hill_valley", {}),
 }
+_LIKE_SCIPYS = {"differential_evolution": "memetic_de", "dual_annealing": "annealing"}
 #: Options that every method takes.
 _COMMON_OPTIONS = {"tolerance": 1e-4, "feasibility": Rules.feasibility}
 #: Evaluations a variable after which a run ends, if it has neither ``max_evals`` nor ``max_time``.
@@ -104,7 +106,15 @@ def _problem(fun: Any, bounds: Any, described: dict[str, Any]) -> Problem:
         return Problem(fun, bounds, **described)
     if bounds is not None:
         described["bounds"] = bounds
-    return dataclasses.replace(fun, **described) if described else fun
+    problem = dataclasses.replace(fun, **described) if described else fun
+    own, given = (len(each.space.variables) for each in (fun, problem))
+    if own != given and type(fun) is not Problem:  # A plain function may take any number.
+        raise InputError(
+            f"This problem has {own} variables, but bounds has {given}. Leave bounds out to use "
+            "its own.",
+            "bounds",
+        )
+    return problem
 
 
 def _settings(defaults: dict[str, Any], keywords: Mapping[str, Any]) -> SearchSettings:
@@ -122,12 +132,25 @@ def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:
     if isinstance(settings.method, SearchMethod) and not isinstance(settings.method, type):
         checks.known_keys(settings.options, _COMMON_OPTIONS, "option", "options")
         return type(settings.method).__name__, settings.method
+    _refuse_scipy_name(settings.method)
     name = checks.choice(settings.method, ["auto", *METHODS], "method")
     name, defaults = _automatic(goal, settings) if name == "auto" else (name, {})
     own = list(inspect.signature(METHODS[name]).parameters)
     checks.known_keys(settings.options, [*own, *_COMMON_OPTIONS], f"option of {name}:", "options")
     options = {key: value for key, value in settings.options.items() if key in own}
     return name, METHODS[name](**defaults | options)
+
+
+def _refuse_scipy_name(method: Any) -> None:
+    written = str(method).lower()
+    if solver := next((name for name in SCIPY_SOLVERS if name.lower() == written), None):
+        raise InputError(
+            f"{solver} is a local solver, so give it as local: {solver}. The method chooses "
+            "where to start; method: local descends from x0 alone.",
+            "method",
+        )
+    if ours := _LIKE_SCIPYS.get(written):
+        raise InputError(f"Unknown method {method!r}. Did you mean {ours!r}?", "method")
 
 
 def _automatic(goal: Goal, settings: SearchSettings) -> tuple[str, dict[str, Any]]:

@@ -93,7 +93,6 @@ def test_summary_spells_out_control_characters_and_quotes_the_exception():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"fun": 1.5, "minima": RESULT.minima[::-1]}, "Maxima found: 2"),
         ({"minima": RESULT.minima[:1], "details": {"maximize": True}}, "Maxima found: 1"),
         ({"fun": -4.0}, "The best point is not among them"),
         ({"details": {"violation": 0.5}}, "No solution found. The least violation is at"),

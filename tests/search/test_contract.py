@@ -350,3 +350,28 @@ def test_bad_input_is_refused_before_any_evaluation(keywords, complaint):
 
     assert isinstance(caught.value, parglob.ParglobError)
     assert not calls
+
+
+@pytest.mark.parametrize(
+    ("method", "remedy"),
+    [("l-bfgs-b", "local: L-BFGS-B"), ("differential_evolution", "'memetic_de'")],
+)
+def test_a_method_of_scipys_is_pointed_to_its_counterpart(method, remedy):
+    with pytest.raises(parglob.InputError, match=remedy):
+        parglob.minimize(np.sum, [(0, 1)], method=method)
+
+
+def test_a_function_of_several_arguments_is_told_that_it_gets_one_vector():
+    def inner(x, y):
+        return x + y
+
+    with pytest.raises(parglob.EvaluationError, match="one vector"):
+        parglob.minimize(inner, [(0, 1)] * 2)
+    with pytest.raises(parglob.EvaluationError) as mistake_inside:
+        parglob.minimize(lambda x: inner(x), [(0, 1)] * 2)
+    assert "one vector" not in str(mistake_inside.value)
+
+
+def test_a_structure_refuses_bounds_of_another_size():
+    with pytest.raises(parglob.InputError, match="but bounds has 1"):
+        parglob.minimize(parglob.problems.lennard_jones(5), [(0, 1)])

@@ -85,8 +85,7 @@ class MpsFile:
 
     def _find(self, name: str, numbers: dict[str, int], what: str, line: Line) -> int:
         if name not in numbers:
-            hint = checks.suggest(name, numbers)
-            hint = hint if hint.endswith("?") else "Check its spelling."
+            hint = checks.offer(name, numbers) or "Check its spelling."
             raise line.error(f"{self.path.name} has no {what} {name!r}. {hint}")
         return numbers[name]
 
