@@ -152,12 +152,12 @@ def timed_gradients(pool, size, variables, lengths):
     def run(length, count):
         parglob.gradient(Sleeper(length), np.ones(count), order=4, workers=pool)
 
-    run(0.001, size)
-    repeats = [3 if length * variables / size < 1 else 1 for length in lengths]
-    return [
-        seconds(lambda length=length: run(length, variables), count)
-        for length, count in zip(lengths, repeats, strict=True)
-    ]
+    def first_and_later(length):
+        first = seconds(lambda: run(length, variables))
+        return first, seconds(lambda: run(length, variables), 5) if first < 3 else first
+
+    run(0.002, size)
+    return [first_and_later(length) for length in lengths]
 
 
 def _experiments(backend, size, lengths):
@@ -166,12 +166,12 @@ def _experiments(backend, size, lengths):
     def part(quick):
         workers, variables, times = (2, 10, [0.01]) if quick else (size, 500, lengths)
         e1, e2 = on_warm_pool(backend, workers, both_experiments, variables, times)
-        heading(f"{backend}, {workers} workers", "evaluation, ms", "efficiency", "of its ceiling")
-        runs = [("E1", 4 * variables, *each) for each in zip(times, e1, strict=True)]
-        for name, calls, length, taken in runs + [("E2", 80, 0.1, each) for each in e2]:
+        heading(f"{backend}, {workers} workers", "evaluation, ms", "first call", "later calls")
+        runs = [("E1", 4 * variables / workers, *each) for each in zip(times, e1, strict=True)]
+        runs += [("E2, of its ceiling", math.ceil(80 / workers), 0.1, each) for each in e2]
+        for name, rounds, length, taken in runs:
             each = min(real_sleep(length) for _ in range(3))  # A disturbed sleep would flatter.
-            efficiency, least = calls * each / workers / taken, math.ceil(calls / workers) * each
-            row(name, f"{1000 * length:g}", f"{efficiency:.3f}", f"{least / taken:.3f}")
+            row(name, f"{1000 * length:g}", *(f"{rounds * each / one:.3f}" for one in taken))
 
     return part
 

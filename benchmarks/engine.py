@@ -61,19 +61,22 @@ def _sample(count):
     )
 
 
-def _catalogue(count):
-    from parglob.local.contract import Basin
-    from parglob.local.tally import Spot
-    from parglob.search.catalogue import Catalogue
-
-    catalogue = Catalogue(4, 1e-4)
-    for index, point in enumerate(np.random.default_rng(0).random((count, 4))):
-        catalogue.add(Spot(point, float(index)), Basin())
-    assert len(catalogue) == count
+def _collect(count):
+    """Search an egg box with so many minima that nearly every search finds a new one."""
+    result = parglob.find_minima(
+        lambda x: x @ x - np.cos(200 * x).sum(),
+        [(-1, 1)] * 4,
+        jac=lambda x: 2 * x + 200 * np.sin(200 * x),
+        method="multistart",
+        options={"starts": count},
+        max_evals=1000 * count,
+        seed=1,
+    )
+    assert len(result.minima) > 0.9 * count
 
 
 def _time_and_memory(run, count):
-    run(2000)
+    run(200)
     started = time.process_time()
     run(count)
     return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -81,8 +84,8 @@ def _time_and_memory(run, count):
 
 def scaling(quick):
     heading("growing tenfold", "CPU seconds", "growth", "peak MB", "growth")
-    for name, run, count in [("MLSL samples", _sample, 10**5), ("minima", _catalogue, 10**4)]:
-        count //= 20 if quick else 1
+    for name, run, count in [("MLSL samples", _sample, 10**5), ("minima", _collect, 10**4)]:
+        count //= 50 if quick else 1
         with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
             small, large = fresh.map(_time_and_memory, [run] * 2, [count, 10 * count])
         growth = np.divide(large, small)
