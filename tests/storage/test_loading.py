@@ -53,6 +53,26 @@ def test_run_of_format_1_resumes(stored, diverges):
     assert found == pytest.approx(np.array(HIMMELBLAU), abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("job", "answers"),
+    [
+        ("fit", {"x": [0.8, 1.8], "fun": 0.8}),
+        ("hessian", {"value": [[4, 2], [2, 12]]}),
+        ("solve", {"x": [6], "fun": -6, "bound": -6, "certified": True}),
+    ],
+)
+def test_the_other_tasks_of_format_1_open_and_run_again(stored, job, answers):
+    folder = stored.parent / f"stored_{job}"
+
+    opened = parglob.load(folder)
+    assert main(["report", str(folder)]) == 0
+    assert main([str(stored.parent / f"{job}.yaml")]) == 0
+
+    for result in (opened, parglob.load(folder)):
+        for name, answer in answers.items():
+            np.testing.assert_allclose(getattr(result, name), answer, rtol=1e-4)
+
+
 def test_loading_writes_nothing_even_after_a_kill_in_mid_commit(stored):
     spoil = (
         "import os, sqlite3, sys; d = sqlite3.connect(sys.argv[1]);"
