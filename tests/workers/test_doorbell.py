@@ -36,6 +36,17 @@ def test_a_ring_wakes_the_one_rank_that_it_is_for(bells):
     assert [rings > 0 for rings in counted(bells)] == [False, True, False, False]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere ranks only poll")
+def test_the_next_ring_makes_up_for_those_that_were_lost(bells):
+    for _ in range(5000):
+        bells[0].ring(1)
+    bells[1].answer()
+
+    bells[0].ring(1)
+
+    assert counted(bells) == [0, 5001, 0, 0]
+
+
 def test_a_ring_for_a_rank_on_another_machine_is_dropped(bells):
     bells[0].ring(7)
 

@@ -78,13 +78,12 @@ class _Process:
 
 
 class Child:
+    """Answers batches in the order in which they were sent."""
+
     def __init__(self) -> None:
         self._process: _Process | None = None
         #: The tickets of the batches not yet answered, oldest first.
         self.tickets: deque[int] = deque()
-
-    def holds(self, program: bytes) -> bool:
-        return self._process is not None and self._process.program == program
 
     def send(self, program: bytes, batch: bytes) -> None:
         """Queue a batch, preceded by its program unless the child holds that already."""
@@ -94,9 +93,10 @@ class Child:
             except OSError as error:
                 raise WorkerError(f"A worker process could not be started: {error}") from error
         self.tickets.append(messages.header(batch)[1])
+        # Replaced even by its equal: comparing an object with itself is instant, at any size.
+        held, self._process.program = self._process.program, program
         with contextlib.suppress(ConnectionError):  # collect() reports the loss.
-            if not self.holds(program):
-                self._process.program = program
+            if held != program:
                 self._process.channel.send(program)
             self._process.channel.send(batch)
 
@@ -115,6 +115,7 @@ class Child:
         return replies
 
     def cancel(self) -> None:
+        """Have the batches sent so far refuse further calls."""
         if self._process is not None and self.tickets:
             self._process.ledger.state[Field.CANCELLED_UP_TO] = self.tickets[-1]
 
@@ -125,12 +126,14 @@ class Child:
             process.supervisor.terminate()
 
     def close(self) -> None:
+        """End the processes and forget their batches. The next batch starts new ones."""
         process, self._process = self._process, None
         self.tickets.clear()
         if process is not None:
             process.reap()
 
     def watch(self, poller: "select.poll") -> int:
+        """Have ``poller`` watch a busy child's socket, and return its descriptor."""
         assert self._process is not None
         channel = self._process.channel
         poller.register(channel.socket, select.POLLIN | (select.POLLOUT * channel.has_unsent))

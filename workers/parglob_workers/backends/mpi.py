@@ -20,6 +20,8 @@ _LONGEST_NAP, _NAP_UNTIL_RUNG = 0.05, 0.2
 
 
 class MpiBackend(Backend):
+    """Every rank makes one. A worker is a rank above 0."""
+
     latency = 5e-4
 
     def __init__(self, mpi: Any, communicator: Any) -> None:
@@ -82,8 +84,8 @@ class MpiBackend(Backend):
 
     def send(self, worker: int, batch: Any) -> int:
         if self._programs.get(worker) != self.packed:
-            self._programs[worker] = self.packed
             self._link.send(worker, self.packed)
+        self._programs[worker] = self.packed  # Even if equal, so that the next test is instant.
         ticket = messages.new_ticket()
         self._link.send(worker, messages.encode(Kind.BATCH, ticket, batch))
         self._rank_of_ticket[ticket] = worker
@@ -181,6 +183,8 @@ class _Relay:
             self._link.send(0, messages.encode(Kind.KILLED))
 
     def _wait(self, quiet_since: float) -> list[bytes]:
+        if self._link.is_sending():  # A large reply may move by only one piece for each look.
+            return wait_for_replies([self.child], self._shortest_nap)
         if self._link.can_sleep_until_rung():
             return wait_for_replies([self.child], _NAP_UNTIL_RUNG, self._link.doorbell.socket)
         if not self.child.tickets:

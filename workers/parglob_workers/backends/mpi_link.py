@@ -76,6 +76,7 @@ class Link:
         self._status = mpi.Status()
 
     def send(self, rank: int, message: bytes) -> None:
+        """Start sending, without waiting."""
         try:
             self._sending.append((self.communicator.Isend(message, rank), message))
         except self.mpi.Exception as error:
@@ -87,11 +88,11 @@ class Link:
         """Yield the sender and content of each message that has come."""
         if self.rank > 0:
             self.doorbell.answer()
-        self._reap_sends()
+        self.is_sending()
         try:
             while probed := self._probe():
                 buffer = bytearray(self._status.Get_count())
-                _await(probed.Irecv(buffer), 0.002)  # A large one waits for its sender.
+                _await(probed.Irecv(buffer), 1e-4)  # A large one may come a piece for each look.
                 self._received += 1
                 yield self._status.source, bytes(buffer)
         except self.mpi.Exception as error:
@@ -99,14 +100,21 @@ class Link:
 
     def can_sleep_until_rung(self) -> bool:
         """Tell whether the doorbell works here, and nothing is on its way in or out."""
-        return 0 < self.doorbell.rings <= self._received and not self._reap_sends()
+        return 0 < self.doorbell.rings <= self._received and not self.is_sending()
+
+    def is_sending(self) -> bool:
+        """Move the messages on their way out along, and tell whether any is left."""
+        self._sending = [each for each in self._sending if not self._is_over(each[0])]
+        return bool(self._sending)
 
     def flush(self) -> None:
+        """Wait until every message has left."""
         started = time.monotonic()
-        while self._reap_sends():
+        while self.is_sending():
             nap(started, 0.005)
 
     def close(self) -> None:
+        """Release the doorbell and the communicator."""
         self.doorbell.socket.close()
         if not self.dead and not self.mpi.Is_finalized():
             self.communicator.Free()
@@ -115,10 +123,6 @@ class Link:
         # A first probe may only move a message from the network into MPI's queue.
         probe = self.communicator.Improbe
         return probe(status=self._status) or probe(status=self._status)
-
-    def _reap_sends(self) -> bool:
-        self._sending = [each for each in self._sending if not self._is_over(each[0])]
-        return bool(self._sending)
 
     def _is_over(self, request: Any) -> bool:
         try:
@@ -146,6 +150,7 @@ class AbortHook:
 
     @classmethod
     def install(cls, mpi: Any) -> "AbortHook":
+        """Return the hook, having set it if it was not."""
         if not isinstance(sys.excepthook, cls):
             sys.excepthook = cls(mpi)
         return sys.excepthook
@@ -160,6 +165,7 @@ class AbortHook:
             self.abort()
 
     def abort(self) -> None:
+        """End every rank of the job."""
         if not self._mpi.Is_finalized():
             sys.stdout.flush()
             sys.stderr.flush()
