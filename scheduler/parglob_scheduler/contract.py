@@ -25,11 +25,18 @@ class Skipped(NamedTuple):
 
 
 def bulk(answer: Any) -> int:
+    """Return the bytes that an answer declares, or 0."""
     return getattr(answer, "nbytes", 0)
 
 
 def is_solitary(task: Any) -> bool:
+    """Tell whether a task should have a worker to itself."""
     return getattr(task, "solitary", False)
+
+
+def is_flat(work: Any) -> bool:
+    """Tell whether each task of this work is a single wave."""
+    return getattr(work, "is_flat", False)
 
 
 class Work(Protocol):
@@ -56,7 +63,8 @@ class Method(Protocol):
     def propose(self) -> Any | None:
         """Return the next task, or None if there is none until more results are in."""
 
-    def absorb(self, task: Any, result: Any) -> None: ...
+    def absorb(self, task: Any, result: Any) -> None:
+        """Take the result of a task."""
 
     def salvage(self, task: Any, result: Any) -> None:
         """Take what an early stop left over: results out of turn, or of unfinished tasks."""

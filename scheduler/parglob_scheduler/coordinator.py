@@ -27,6 +27,8 @@ _GRACE, _GRACE_OF_INTERRUPT = 3.0, 1.0
 
 @dataclass(frozen=True)
 class Schedule:
+    """How many tasks may be under way, and in what order their results are absorbed."""
+
     window: int
     #: False absorbs results as they arrive, which suits tasks of very uneven length.
     ordered: bool = True
@@ -91,6 +93,9 @@ class _Window:
         self._ready: list[tuple[int, int, Any]] = []
         self._arrivals = itertools.count(journal.arrivals if journal else 0)
         self._unfinished: list[tuple[int, Any]] = []
+        # A wide window takes a while to fill. But a replay may end the run with no work at all.
+        replays = journal is not None and not journal.is_empty
+        self._early_start = None if replays else _EARLY_START * farm.usage.workers
 
     @property
     def is_occupied(self) -> bool:
@@ -129,8 +134,8 @@ class _Window:
             stored = self._journal.result(number, task) if self._journal else None
             if stored is None:
                 self._farm.add(number, task)
-                if self._proposed == _EARLY_START * self._farm.usage.workers:
-                    self._farm.dispatch()  # A wide window takes a while to fill.
+                if self._proposed == self._early_start:
+                    self._farm.dispatch()
             else:
                 self._make_ready(number, *stored)
 

@@ -99,6 +99,7 @@ class Journal:
         return unpack(self._notes[name]) if name in self._notes else None
 
     def set_note(self, name: str, value: Any) -> None:
+        """Store plain data under ``name``."""
         packed = pack(value)
         if packed != self._notes.get(name):
             self._notes[name] = self._new_notes[name] = packed
@@ -126,6 +127,7 @@ class Journal:
         return arrival, _replayed(result)
 
     def add_result(self, number: int, task: Any, result: Any) -> None:
+        """Store a task's result, with a digest by which a replay checks the task."""
         self._new_results.append((number, self.arrivals, _digest(task), pack(result)))
         self.arrivals += 1
 
@@ -143,6 +145,7 @@ class Journal:
         return {i: _replayed(answer) for i, request, answer in rows if request == pack(wave[i])}
 
     def add_answer(self, number: int, position: int, request: Any, answer: Any) -> None:
+        """Store an answer. ``position`` counts the task's requests over all its waves."""
         self._new_answers.append((number, position, pack(request), pack(answer)))
 
     def restart(self) -> None:
@@ -160,6 +163,7 @@ class Journal:
 
     @property
     def has_uncommitted(self) -> bool:
+        """Whether any addition is held in memory alone."""
         return bool(self._new_results or self._new_answers or self._new_notes)
 
     def commit_if_due(self) -> None:
@@ -177,6 +181,7 @@ class Journal:
         self._await_commit()
 
     def close(self) -> None:
+        """Close the file, dropping what has not been committed."""
         self._committer.shutdown()
         self._database.close()
 
@@ -221,6 +226,8 @@ class Journal:
 
 
 class Snapshot(NamedTuple):
+    """What a reader needs from a journal."""
+
     notes: dict[str, Any]
     #: The requests and answers of the tasks that have not finished.
     unfinished: list[tuple[Any, Any]]

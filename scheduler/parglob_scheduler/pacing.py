@@ -10,6 +10,7 @@ from parglob_workers import Backend
 
 #: A batch lasts this many message latencies, so that messages cost a few per cent.
 _LATENCIES_A_BATCH, _LATENCIES_A_LAST_BATCH = 40, 6
+_LATENCIES_A_SLOW_REQUEST = 20
 #: Seconds of the coordinator's time that a message, or a farmed request, can take.
 _COORDINATOR_SECONDS = 4e-4
 #: Queueing behind a batch this many times the usual length risks more than the latency it hides.
@@ -35,6 +36,8 @@ class _Average:
 
 
 class Pacing:
+    """The timings of one program on workers whose messages take ``latency`` seconds."""
+
     def __init__(self, latency: float) -> None:
         self._latency = latency
         self._request_seconds = _Average()
@@ -44,10 +47,12 @@ class Pacing:
         self._misjudgement = 0.25
 
     def note_batch(self, expected: float, seconds: float) -> None:
+        """Learn how far estimates can be trusted."""
         if 0 < expected < math.inf:
             self._misjudgement += 0.1 * (min(abs(seconds / expected - 1), 1.0) - self._misjudgement)
 
-    def note_requests(self, seconds: float, answers: list[Any]) -> None:
+    def note_requests(self, answers: list[Any], seconds: float) -> None:
+        """Learn from one or more answers that took ``seconds`` in all."""
         self._request_seconds.add(seconds, len(answers))
         self._shipping_seconds = max(self._shipping_seconds, _SECONDS_A_BYTE * bulk(answers[-1]))
 
@@ -57,12 +62,15 @@ class Pacing:
             return
         if seconds is None:
             seconds = requests * (self.request_seconds or 0.0)
+            if not seconds:  # It asked nothing, or only the journal, so it tells nothing.
+                return
         elif requests:
             self._request_seconds.add(seconds, requests)
         self._task_seconds[type(task)].add(seconds, 1)
 
     @property
     def request_seconds(self) -> float | None:
+        """The recent mean length of a request, or None until one has been timed."""
         return self._request_seconds.value
 
     def task_seconds(self, task: Any) -> float:
@@ -80,11 +88,13 @@ class Pacing:
             return True
         if each < self._latency + self._shipping_seconds:
             return False
-        if each >= max(20 * self._latency, _COORDINATOR_SECONDS * workers):
+        if each >= self.slow_request(workers) or (wants_finer and workers > 1):
             return True
-        return (wants_finer and workers > 1) or _LONGEST_WHOLE_TASK < self.task_seconds(
-            task
-        ) < math.inf
+        return _LONGEST_WHOLE_TASK < self.task_seconds(task) < math.inf
+
+    def slow_request(self, workers: int) -> float:
+        """Return the length from which a request is always worth a message of its own."""
+        return max(_LATENCIES_A_SLOW_REQUEST * self._latency, _COORDINATOR_SECONDS * workers)
 
     def batch_seconds(self, share: float, workers: int) -> float:
         """Return how much of a worker's ``share`` of the backlog to put in its next batch.
@@ -95,7 +105,7 @@ class Pacing:
         shortest = max(_LATENCIES_A_LAST_BATCH * self._latency, _COORDINATOR_SECONDS * workers)
         doubt = min(2 * self._misjudgement, 0.5)
         size = share if doubt * share < shortest else (1 - doubt) * share
-        return min(self._usual_batch(workers), size)
+        return min(self.usual_batch(workers), size)
 
     def prefetches(self, following: float, waiting: int, workers: int) -> bool:
         """Tell whether busy workers should be sent the next of ``waiting`` requests and tasks.
@@ -105,14 +115,15 @@ class Pacing:
         if self.request_seconds is None:
             return waiting >= _ROUNDS_OF_PLENTY * workers
         if waiting < workers:  # The last round, if long, goes to whoever proves to be free first.
-            return following <= self._usual_batch(workers)
+            return following <= self.usual_batch(workers)
         return following < self.foresight(workers)
 
     def foresight(self, workers: int) -> float:
         """Return the length beyond which the end of a batch is too uncertain to plan by."""
-        return _LONGEST_PREFETCH * self._usual_batch(workers)
+        return _LONGEST_PREFETCH * self.usual_batch(workers)
 
-    def _usual_batch(self, workers: int) -> float:
+    def usual_batch(self, workers: int) -> float:
+        """Return the length of a batch while there is plenty to do."""
         return max(_LATENCIES_A_BATCH * self._latency, 8 * _COORDINATOR_SECONDS * workers)
 
 

@@ -37,10 +37,12 @@ record("crash")(Crash)
 
 
 def pack(value: Any) -> bytes:
+    """Return plain data as bytes. Anything else raises TypeError."""
     return msgpack.packb(value, default=_extend, strict_types=True)
 
 
 def unpack(data: bytes) -> Any:
+    """Return the value that :func:`pack` was given."""
     return msgpack.unpackb(data, ext_hook=_restore, strict_map_key=False)
 
 

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from parglob_scheduler.batch import Finished
-from parglob_scheduler.contract import Skipped, Steps, bulk
-
-#: A task whose answers outgrow this many bytes is stepped to its end, so they need not be kept.
-_LARGEST_HISTORY = 32 << 20
-_USUAL_BYTES = 16 << 10
+from parglob_scheduler.batch import LARGEST_HISTORY, Finished, history_bytes
+from parglob_scheduler.contract import Skipped, Steps
 
 
 class OpenTask:
+    """A task and, while it is stepped, its coroutine and current wave."""
+
     def __init__(self, number: int, task: Any) -> None:
         self.number = number
         self.task = task
@@ -39,6 +37,7 @@ class OpenTask:
         return finished
 
     def take(self, index: int, answer: Any) -> None:
+        """Fill in one answer of the wave."""
         self._answers[index] = answer
         self.missing -= 1
 
@@ -47,14 +46,15 @@ class OpenTask:
         answers = self._answers
         self._complete &= not any(type(answer) is Skipped for answer in answers)
         self.offset += len(answers)
-        self._bytes += len(answers) * max(bulk(answers[-1]), _USUAL_BYTES) if answers else 0
-        if self.history is not None and self._bytes <= _LARGEST_HISTORY and self._complete:
+        self._bytes += history_bytes(answers)
+        if self.history is not None and self._bytes <= LARGEST_HISTORY and self._complete:
             self.history += answers
         else:
             self.history = None
         return self._send(answers)
 
     def stop_stepping(self) -> None:
+        """Close the coroutine. The history stays."""
         if self.steps is not None:
             self.steps.close()
         self.steps = None

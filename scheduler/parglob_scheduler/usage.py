@@ -17,6 +17,7 @@ class Timeline:
         self._busy: dict[int, list[float]] = {}
 
     def add(self, place: int, start: float, end: float) -> None:
+        """Count a worker as busy between two times since the run began."""
         while end >= _SLICES * self.slice_seconds:
             self.slice_seconds *= 2
             for busy in self._busy.values():
@@ -55,19 +56,23 @@ class Usage:
 
     @property
     def elapsed(self) -> float:
+        """Seconds since the run began."""
         return time.monotonic() - self.started
 
     @property
     def utilisation(self) -> float:
+        """The share of the workers' time that went on batches."""
         return min(self.busy_seconds / max(self.elapsed * self.workers, 1e-9), 1.0)
 
     def note_batch(self, place: int, seconds: float) -> None:
+        """Count a batch that has just ended."""
         self.batches += 1
         self.busy_seconds += seconds
         end = self.elapsed
         self.timeline.add(place, max(end - seconds, 0.0), end)
 
     def note_idle(self, seconds: float, window_is_full: bool) -> None:
+        """Count idle time against the window or the method."""
         if window_is_full:
             self.idle_for_window += seconds
         else:

@@ -7,6 +7,8 @@ from parglob_scheduler.stepping import OpenTask
 
 
 class Waiting:
+    """A queue of tasks whose head depends on the worker that asks."""
+
     def __init__(self) -> None:
         #: Heaps by the place of the preferred worker; under None, the tasks that prefer none.
         self._heaps: defaultdict[int | None, list[tuple[int, OpenTask]]] = defaultdict(list)
@@ -16,6 +18,7 @@ class Waiting:
         return self._count
 
     def add(self, opened: OpenTask, workers: int) -> None:
+        """Queue a task, for one of ``workers`` workers."""
         affinity = getattr(opened.task, "affinity", None)
         home = None if affinity is None else affinity % max(workers, 1)
         heapq.heappush(self._heaps[home], (opened.number, opened))
@@ -26,6 +29,7 @@ class Waiting:
         return self._heap_for(place)[0][1]
 
     def pop(self, place: int) -> OpenTask:
+        """Remove and return the task that :meth:`peek` shows."""
         self._count -= 1
         return heapq.heappop(self._heap_for(place))[1]
 

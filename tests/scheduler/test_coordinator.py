@@ -1,5 +1,6 @@
 """The coordinator against simulated workers: no process, and no sleep."""
 
+import itertools
 import random
 from types import SimpleNamespace
 
@@ -82,9 +83,10 @@ class Simulated(Backend):
 
     latency = 1e-3
 
-    def __init__(self, work, rng, size, faults=0.0, poison=None, stop_after=None):
+    def __init__(self, work, rng, size, faults=0.0, poison=None, stop_after=None, overruns=0.0):
         self.handler, self.rng, self.size, self.faults = BatchHandler(work), rng, size, faults
         self.poison, self.stop_after, self.stop = poison, stop_after, StopSwitch()
+        self.overruns = overruns
         self.held, self.sent, self.unlucky = [], 0, set()
         self.cost = rng.choice([1e-6, 2e-3, 1.0, None])
 
@@ -103,14 +105,17 @@ class Simulated(Backend):
             return []
         ticket, batch = self.held.pop(self.rng.randrange(len(self.held)))
         if self.rng.random() < self.faults:
-            requests, tasks = batch
+            requests, tasks, *_ = batch
             items = set(requests) | {("task", task) for task, _ in tasks}
             blamed = not items & self.unlucky  # Twice would rightly make it a suspect.
             self.unlucky |= items
             return [Lost(ticket, "bad luck", blamed)]
         work = self.handler._work
         before = len(work.answered)
-        answers, endings, _ = self.handler(batch, DirectGuard(self.stop))
+        guard = DirectGuard(self.stop)
+        if self.rng.random() < self.overruns:
+            guard.clock = itertools.count(step=self.rng.uniform(0, batch[2])).__next__
+        answers, endings, paused, _ = self.handler(batch, guard)
         if self.poison in work.answered[before:]:
             return [Lost(ticket, "poison")]
         cost = self.cost or 10 ** self.rng.uniform(-7, 0)
@@ -118,7 +123,7 @@ class Simulated(Backend):
             (result, complete, count, cost * count) for result, complete, count, _ in endings
         ]
         seconds = cost * (len(work.answered) - before)
-        reply = Done(ticket, (answers, finished, seconds))
+        reply = Done(ticket, (answers, finished, paused, seconds))
         return [reply] * (2 if self.rng.random() < self.faults else 1)
 
     def begin(self, program, stop):
@@ -139,10 +144,10 @@ def run(count, schedule, seed, journal=None, **conditions):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_delays_losses_and_duplicates_change_nothing(seed):
+def test_delays_losses_duplicates_and_overruns_change_nothing(seed):
     window = 1 + seed % 12
 
-    method, work, _ = run(80, Schedule(window), seed, faults=0.15)
+    method, work, _ = run(80, Schedule(window), seed, faults=0.15, overruns=0.5)
 
     absorbed, answered = by_hand(80, window)
     assert method.absorbed == absorbed
@@ -179,7 +184,8 @@ def test_a_stopped_run_resumes_with_the_same_history(tmp_path, seed, ordered):
     schedule, earlier, answered = Schedule(5, ordered), [], []
     for attempt, stop_after in enumerate([15, 15, None]):
         journal = Journal(tmp_path / "run.sqlite")
-        method, work, _ = run(60, schedule, 10 * seed + attempt, journal, stop_after=stop_after)
+        conditions = {"stop_after": stop_after, "overruns": 0.5}
+        method, work, _ = run(60, schedule, 10 * seed + attempt, journal, **conditions)
         journal.commit()
         journal.close()
         assert method.absorbed[: len(earlier)] == earlier
@@ -191,6 +197,33 @@ def test_a_stopped_run_resumes_with_the_same_history(tmp_path, seed, ordered):
         assert method.absorbed == by_hand(60, 5)[0]
         # Each stop may repeat the window's 5 tasks, of at most 6 requests each.
         assert sum(answered) <= len(by_hand(60, 5)[1]) + 2 * 5 * 6
+
+
+def test_a_run_that_is_stopped_from_the_start_sends_nothing():
+    work = Collatz()
+    backend = Simulated(work, random.Random(0), 2)
+    backend.stop.set("test")
+
+    coordinate(Chain(20), work, backend, Schedule(8), backend.stop)
+
+    assert backend.sent == 0
+
+
+def test_replaying_a_run_that_halted_sends_nothing(tmp_path):
+    class Satisfied(Chain):
+        halted = property(lambda self: bool(self.absorbed))
+
+    sent = []
+    for size in (1, 4):
+        work, journal = Collatz(), Journal(tmp_path / "run.sqlite")
+        backend = Simulated(work, random.Random(0), size)
+        coordinate(
+            Satisfied(20), work, backend, Schedule(8, grace_on_halt=0), backend.stop, journal
+        )
+        journal.close()
+        sent.append(backend.sent)
+
+    assert sent[0] > sent[1] == 0
 
 
 def test_cheap_tasks_travel_in_batches_and_dear_ones_alone():

@@ -16,6 +16,7 @@ import pytest
 
 import parglob
 from landscapes import CAMEL_BOUNDS, Logged, bits, camel, fault_at, fragile_camel
+from parglob_workers import Program, StopSwitch
 from waiting import wait_until
 
 OPTIONS = {"seed": 1, "window": 4, "max_evals": 300, "method": "multistart"}
@@ -175,3 +176,21 @@ def test_an_early_stop_frees_the_workers_of_an_executor():
         parglob.minimize(lambda x: time.sleep(200), [(0, 1)], workers=executor, max_time=1)
 
         assert executor.submit(abs, -1).result(timeout=60) == 1
+
+
+def test_a_batch_is_timed_whole_though_a_crash_breaks_into_it(process_pool):
+    def handler(lengths, guard):
+        started = guard.clock()
+        replaying = guard.is_replaying()
+        for length in lengths:
+            guard.call(time.sleep, length)
+        return guard.clock() - started, replaying, guard.is_replaying()
+
+    with process_pool.running(Program(handler, timeout=0.3), StopSwitch()) as backend:
+        backend.send(0, [0.1, 600])
+        while not (replies := backend.receive(1.0)):
+            pass
+
+    seconds, *replaying = replies[0].value
+    assert seconds >= 0.4
+    assert replaying == [True, False]

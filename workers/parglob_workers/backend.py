@@ -25,10 +25,13 @@ class Program:
 
     @property
     def needs_child(self) -> bool:
+        """Whether the handler must run in a supervised child."""
         return self.isolate or self.timeout is not None
 
 
 class Done(NamedTuple):
+    """The handler's value for a batch."""
+
     ticket: int
     value: Any
 
@@ -56,7 +59,7 @@ class Backend(ABC):
 
     @abstractmethod
     def workers(self) -> Sequence[Hashable]:
-        """Return the workers present now."""
+        """Return the workers present now, in a sequence that is never changed afterwards."""
 
     @abstractmethod
     def begin(self, program: Program, stop: StopSwitch) -> None:

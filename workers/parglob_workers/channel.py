@@ -9,6 +9,8 @@ _CHUNK = 1 << 16
 
 
 class Channel:
+    """Each message is preceded by its length."""
+
     def __init__(self, connection: socket.socket) -> None:
         self.socket = connection
         self._unsent: deque[memoryview] = deque()
@@ -16,9 +18,11 @@ class Channel:
 
     @property
     def has_unsent(self) -> bool:
+        """Whether :meth:`flush` has more to write."""
         return bool(self._unsent)
 
     def send(self, message: bytes) -> None:
+        """Queue a message, and write what the socket takes."""
         self._unsent.append(memoryview(_LENGTH.pack(len(message)) + message))
         self.flush()
 

@@ -1,5 +1,6 @@
 """Guarded calls: the unit that can time out, crash or be cancelled."""
 
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -17,12 +18,20 @@ class Cancelled(Exception):
 
 
 class Guard(Protocol):
+    """What a handler is given with each batch."""
+
     def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
         """Return ``function(argument)`` or a :class:`Crash`, or raise :class:`Cancelled`.
 
         After a crash the handler runs its batch again, and earlier calls are answered from a
         record. So a handler should do all that is slow or risky through this method.
         """
+
+    def clock(self) -> float:
+        """Return a time in seconds, by which a call on record takes as long as it first did."""
+
+    def is_replaying(self) -> bool:
+        """Tell whether the record holds calls that the handler has yet to reach."""
 
 
 class DirectGuard:
@@ -44,3 +53,9 @@ class DirectGuard:
         except KeyboardInterrupt:
             stop.set("SIGINT")
             raise Cancelled from None
+
+    def clock(self) -> float:
+        return time.perf_counter()
+
+    def is_replaying(self) -> bool:
+        return False

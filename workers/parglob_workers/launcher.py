@@ -14,16 +14,21 @@ _PREFIXES = ("PMI", "OMPI_", "PRTE_", "HYDRA", "MPI_LOCAL", "SLURM_STEP_NUM_TASK
 
 
 class Launch(NamedTuple):
+    """What a launcher has told this process. Not all of them tell the size."""
+
     launcher: str
     rank: int
     size: int | None
 
     @property
     def by_open_mpi(self) -> bool:
+        """Whether the launcher is Open MPI's own."""
         return self.launcher == _LAUNCHERS[0][0]
 
 
 def detect(environment: Mapping[str, str] = os.environ) -> Launch | None:
+    """Return how this process was launched, or None if it is no rank."""
+
     def number(name: str) -> int | None:
         text = environment.get(name, "")
         return int(text) if text.isdecimal() else None
@@ -39,10 +44,12 @@ def detect(environment: Mapping[str, str] = os.environ) -> Launch | None:
 
 
 def launched() -> bool:
+    """Tell whether this process is a rank."""
     return detect() is not None
 
 
 def rank() -> int:
+    """Return this process's rank, or 0 if it is none."""
     launch = detect()
     return launch.rank if launch else 0
 

@@ -6,7 +6,7 @@ import struct
 import tempfile
 from collections.abc import Iterator
 
-_ENTRY = struct.Struct("<qQ")
+_ENTRY = struct.Struct("<qdQ")
 _LENGTH = struct.Struct("<Q")
 _STATE_BYTES = 64
 #: Calls beyond this are not recorded, and are made again after a crash. Unused pages cost nothing.
@@ -30,6 +30,7 @@ class Field:
 
 
 def anonymous_file() -> int:
+    """Return the descriptor of a file that has no name."""
     if hasattr(os, "memfd_create"):
         return os.memfd_create("parglob")
     with tempfile.TemporaryFile() as file:
@@ -37,27 +38,32 @@ def anonymous_file() -> int:
 
 
 class Ledger:
+    """``state``, indexed by :class:`Field`, and then the calls of the batch under way."""
+
     def __init__(self, descriptor: int) -> None:
         os.ftruncate(descriptor, _STATE_BYTES + _CALL_BYTES)
         self._memory = mmap.mmap(descriptor, _STATE_BYTES + _CALL_BYTES)
         self.state = memoryview(self._memory)[:_STATE_BYTES].cast("q")
 
     def clear_calls(self) -> None:
+        """Forget the calls of the last batch."""
         self.state[Field.CALLS_END] = _STATE_BYTES
 
-    def add_call(self, key: int, value: bytes) -> None:
+    def add_call(self, key: int, seconds: float, value: bytes) -> None:
+        """Record a finished call, if there is room."""
         start = self.state[Field.CALLS_END]
         end = start + _ENTRY.size + len(value)
         if end <= len(self._memory):
-            self._memory[start:end] = _ENTRY.pack(key, len(value)) + value
+            self._memory[start:end] = _ENTRY.pack(key, seconds, len(value)) + value
             self.state[Field.CALLS_END] = end
 
-    def calls(self) -> Iterator[tuple[int, bytes]]:
+    def calls(self) -> Iterator[tuple[int, float, bytes]]:
+        """Yield the key, seconds and pickled value of each recorded call."""
         position = _STATE_BYTES
         while position < self.state[Field.CALLS_END]:
-            key, length = _ENTRY.unpack_from(self._memory, position)
+            key, seconds, length = _ENTRY.unpack_from(self._memory, position)
             position += _ENTRY.size + length
-            yield key, self._memory[position - length : position]
+            yield key, seconds, self._memory[position - length : position]
 
     def close(self) -> None:
         self.state.release()

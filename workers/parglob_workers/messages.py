@@ -15,6 +15,8 @@ _tickets = itertools.count(1)
 
 
 class Kind(enum.IntEnum):
+    """The first byte of a message."""
+
     # To a child.
     PROGRAM = enum.auto()
     BATCH = enum.auto()
@@ -29,6 +31,7 @@ class Kind(enum.IntEnum):
     # From a relay.
     KILLED = enum.auto()
     SIGNAL = enum.auto()
+    # From a host.
     NO_PROGRAM = enum.auto()
 
 
@@ -38,6 +41,7 @@ def new_ticket() -> int:
 
 
 def encode(kind: Kind, ticket: int = 0, value: Any = None) -> bytes:
+    """Return a message with ``value`` as its payload."""
     return _HEADER.pack(kind, ticket) + pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
 
 
@@ -47,6 +51,7 @@ def header(message: bytes) -> tuple[int, int]:
 
 
 def payload(message: bytes) -> Any:
+    """Return the value that a message carries."""
     return pickle.loads(memoryview(message)[_HEADER.size :])
 
 
@@ -58,6 +63,7 @@ def portable(error: BaseException) -> BaseException:
 
 
 def decode_reply(message: bytes) -> Reply:
+    """Return a child's reply, or raise what its handler raised."""
     kind, ticket = header(message)
     if kind == Kind.RAISED:
         raise payload(message)

@@ -18,6 +18,9 @@ from parglob_workers.ledger import Field, Ledger, Slot
 from parglob_workers.messages import Kind
 from parglob_workers.shipping import Package
 
+#: The seconds and the values of the calls made before a crash, by the key of their argument.
+Record = dict[int, deque[tuple[float, Any]]]
+
 
 @dataclass
 class Estate:
@@ -27,38 +30,52 @@ class Estate:
     ledger: Ledger
     program: Slot = field(default_factory=Slot)
     batch: Slot = field(default_factory=Slot)
-    #: The ticket of the batch that crashed last, and the keys and reasons of its crashes.
+    #: The ticket of the batch that crashed last, and its fatal calls' keys, seconds and reasons.
     crashed_ticket: int = 0
-    crashes: list[tuple[int, str]] = field(default_factory=list)
+    crashes: list[tuple[int, float, str]] = field(default_factory=list)
     #: Why the program cannot be loaded, once that has killed a runner.
     load_crash: str | None = None
 
 
 class RecordingGuard:
-    def __init__(self, ledger: Ledger, ticket: int, earlier: dict[int, deque[Any]]) -> None:
+    """Records each call in the ledger, and answers from ``earlier`` those made before a crash."""
+
+    def __init__(self, ledger: Ledger, ticket: int, earlier: Record) -> None:
         self._ledger = ledger
         self._ticket = ticket
         self._earlier = earlier
+        self._replayed_seconds = 0.0
 
     def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
         state = self._ledger.state
         # Runners are forks of one process, so their hashes agree.
         key = hash(argument.tobytes() if hasattr(argument, "tobytes") else pickle.dumps(argument))
         if self._earlier.get(key):
-            return self._earlier[key].popleft()
+            seconds, value = self._earlier[key].popleft()
+            self._replayed_seconds += seconds
+            return value
         if state[Field.CANCELLED_UP_TO] >= self._ticket:
             raise Cancelled
         state[Field.CALL_KEY] = key
-        state[Field.CALL_STARTED] = time.monotonic_ns()
+        state[Field.CALL_STARTED] = started = time.monotonic_ns()
         try:
             value = function(argument)
         finally:
             state[Field.CALL_STARTED] = 0
-        self._ledger.add_call(key, pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
+        seconds = (time.monotonic_ns() - started) / 1e9
+        self._ledger.add_call(key, seconds, pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
         return value
+
+    def clock(self) -> float:
+        return time.perf_counter() + self._replayed_seconds
+
+    def is_replaying(self) -> bool:
+        return any(self._earlier.values())
 
 
 class Runner:
+    """Lives until it crashes, times out or is dismissed."""
+
     def __init__(self, estate: Estate) -> None:
         self._estate = estate
         self._handler: Handler | BaseException = WorkerError("No program was sent.")
@@ -81,12 +98,12 @@ class Runner:
                 estate.ledger.clear_calls()
                 self._answer(message, {})
 
-    def _earlier_calls(self) -> dict[int, deque[Any]]:
-        earlier: dict[int, deque[Any]] = defaultdict(deque)
-        for key, value in self._estate.ledger.calls():
-            earlier[key].append(pickle.loads(value))
-        for key, reason in self._estate.crashes:
-            earlier[key].append(Crash(reason))
+    def _earlier_calls(self) -> Record:
+        earlier: Record = defaultdict(deque)
+        for key, seconds, value in self._estate.ledger.calls():
+            earlier[key].append((seconds, pickle.loads(value)))
+        for key, seconds, reason in self._estate.crashes:
+            earlier[key].append((seconds, Crash(reason)))
         return earlier
 
     def _load(self, message: bytes) -> None:
@@ -100,7 +117,7 @@ class Runner:
             self._handler = messages.portable(error)
         state[Field.LOADING] = False
 
-    def _answer(self, message: bytes, earlier: dict[int, deque[Any]]) -> None:
+    def _answer(self, message: bytes, earlier: Record) -> None:
         _, ticket = messages.header(message)
         try:
             if isinstance(self._handler, BaseException):

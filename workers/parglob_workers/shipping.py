@@ -15,6 +15,8 @@ from parglob_workers.errors import InputError, WorkerError
 
 
 class Package(NamedTuple):
+    """A program as it travels."""
+
     handler: bytes
     modules: dict[str, sources.Source]
     #: The coordinator's working directory and import path, used where the worker has them too.
@@ -24,6 +26,7 @@ class Package(NamedTuple):
     preload: tuple[str, ...]
 
     def open(self) -> Handler:
+        """Set this process up like the coordinator's, and return the handler."""
         with contextlib.suppress(OSError):
             os.chdir(self.folder)
         sys.path += [folder for folder in self.import_path if folder not in sys.path]

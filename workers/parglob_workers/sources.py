@@ -23,6 +23,8 @@ _STORES, _LITERALS = ("STORE_NAME", "STORE_GLOBAL"), ("LOAD_CONST", "LOAD_SMALL_
 
 
 class Source(NamedTuple):
+    """One of the user's modules as it travels."""
+
     path: str
     text: bytes
     #: Where a package keeps its submodules; None for a plain module.

@@ -12,6 +12,8 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 
 class StopSwitch:
+    """Set by an interrupt, or by itself after ``seconds``."""
+
     def __init__(self, seconds: float | None = None) -> None:
         #: What interrupted the run, such as ``"SIGTERM"``. Running out of time is no interrupt.
         self.interrupt: str | None = None
@@ -20,9 +22,11 @@ class StopSwitch:
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
 
     def is_set(self) -> bool:
+        """Tell whether the run should stop."""
         return self.interrupt is not None or time.monotonic() >= self._deadline
 
     def set(self, interrupt: str) -> None:
+        """Stop the run. The first reason given is kept."""
         self.interrupt = self.interrupt or interrupt
 
     def set_by(self, signals: Iterable[signal.Signals]) -> AbstractContextManager[None]:

@@ -25,6 +25,7 @@ _TICK = 0.25
 
 
 def describe_exit(code: int) -> str:
+    """Return how a process ended, as words that follow its name."""
     if code >= 0:
         return f"exited with status {code}"
     name = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
@@ -33,11 +34,14 @@ def describe_exit(code: int) -> str:
 
 
 def kill_group(leader: int) -> None:
+    """Kill a process group, if any of it is left."""
     with contextlib.suppress(ProcessLookupError, PermissionError):
         os.killpg(leader, signal.SIGKILL)
 
 
 class Supervisor:
+    """The main program of a child."""
+
     def __init__(self, parent: int, socket_descriptor: int, ledger_descriptor: int) -> None:
         for descriptor in (socket_descriptor, ledger_descriptor):
             os.set_inheritable(descriptor, False)
@@ -56,6 +60,7 @@ class Supervisor:
             signal.signal(number, lambda *_: None)
 
     def run(self) -> None:
+        """Fork one runner after another until the work is over."""
         while self._absorb(self._watch(self._fork())):
             pass
 
@@ -141,7 +146,8 @@ class Supervisor:
         _, ticket = messages.header(estate.batch.read())
         if ticket != estate.crashed_ticket:
             estate.crashed_ticket, estate.crashes = ticket, []
-        estate.crashes.append((self._state[Field.CALL_KEY], reason))
+        seconds = (time.monotonic_ns() - self._state[Field.CALL_STARTED]) / 1e9
+        estate.crashes.append((self._state[Field.CALL_KEY], seconds, reason))
         estate.load_crash = None
         for module in messages.payload(estate.program.read()).preload:
             importlib.import_module(module)

@@ -22,6 +22,8 @@ _BROADCAST_TIMEOUT = 5.0
 
 
 class DaskBackend(FuturesBackend):
+    """A worker is a Dask worker's address and the number of one of its threads."""
+
     latency = 0.01
 
     def __init__(self, where: Any, cores: int) -> None:

@@ -48,6 +48,8 @@ class InlineBackend(Backend):
 
 
 class ThreadBackend(Backend):
+    """The threads of an executor run the batches. A call under way cannot be broken off."""
+
     latency = 3e-4
 
     def __init__(self, executor: Executor, size: int) -> None:

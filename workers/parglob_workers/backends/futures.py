@@ -86,6 +86,8 @@ class FuturesBackend(Backend):
 
 
 class ExecutorBackend(FuturesBackend):
+    """A worker is only a count, since the executor chooses where each batch runs."""
+
     latency = 1e-3
 
     def __init__(self, executor: futures.Executor, size: int) -> None:

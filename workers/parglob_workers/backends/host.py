@@ -73,6 +73,7 @@ def run_batch(owner: str, run: int, program: bytes | None, batch: bytes) -> byte
 
 
 def cancel(owner: str, up_to: int, kill: bool) -> None:
+    """Cancel the owner's batches with tickets up to ``up_to``, or kill their children."""
     with _lock:
         tenant = _tenants.get(owner, _Tenant())
         tenant.cancelled_up_to = up_to
@@ -82,6 +83,7 @@ def cancel(owner: str, up_to: int, kill: bool) -> None:
 
 
 def notice_path(owner: str) -> Path:
+    """Return the file in which an owner leaves the arguments of :func:`cancel`."""
     return Path(tempfile.gettempdir(), f"parglob-{owner}")
 
 
@@ -91,6 +93,7 @@ def _obey_notice(owner: str) -> None:
 
 
 def release(owner: str) -> None:
+    """End all of the owner's children."""
     with _lock:
         tenant = _tenants.pop(owner, _Tenant())
         for child in tenant.busy:

@@ -10,6 +10,8 @@ from parglob_workers.stopping import StopSwitch
 
 
 class ProcessBackend(Backend):
+    """A worker is a child, started with its first batch."""
+
     latency = 3e-4
 
     def __init__(self, size: int) -> None:
