@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from parglob import checks
 from parglob.arrays import Floats, Indices
 from parglob.errors import InputError
 from parglob.problem.declared import bounds_for, check_variables
-from parglob.problem.variables import read_variables
+from parglob.problem.variables import in_order, variables_around
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,14 @@ class Box:
     def size(self) -> int:
         return len(self.free)
 
+    @property
+    def extent(self) -> Floats:
+        """The scale, or less where the bounds show that a variable is small and never zero."""
+        is_signed = (self.lower > 0) | (self.upper < 0)
+        return np.minimum(
+            self.scale, np.where(is_signed, np.maximum(-self.lower, self.upper), np.inf)
+        )
+
     def name(self, variable: int) -> str:
         return self.names[self.free[variable]]
 
@@ -45,19 +52,19 @@ class Box:
 
 
 def read_box(x: Any, bounds: Any, function: Any = None) -> Box:
+    """Return the checked point and bounds. Without ``bounds``, the function's own hold."""
     bounds = bounds_for(function, bounds)
-    if bounds is None and isinstance(x, Mapping):
-        bounds = dict.fromkeys(x, (None, None))
-    if bounds is None:  # The usual case of a call in a loop, so it skips the general reader.
-        point = _vector(x)
+    given = x if isinstance(x, Mapping) else _vector(x)
+    if bounds is None and not isinstance(given, Mapping):
+        point = given  # The usual case of a call in a loop, so it skips the general reader.
         names = tuple(f"x{index}" for index in range(len(point)))
         upper = np.full(len(point), np.inf)
         lower, least_scale = -upper, np.ones(len(point))
     else:
-        variables = read_variables(bounds, size=len(x if isinstance(x, Mapping) else _vector(x)))
+        variables = variables_around(given, bounds)
         check_variables(function, variables)
         names = tuple(each.name for each in variables)
-        point = _vector(_in_order(x, names) if isinstance(x, Mapping) else x)
+        point = _vector(in_order(given, names, "x"))
         lower = np.array([each.lower for each in variables], dtype=float)
         upper = np.array([each.upper for each in variables], dtype=float)
         least_scale = np.array([0.0 if each.log else 1.0 for each in variables])
@@ -72,13 +79,6 @@ def read_box(x: Any, bounds: Any, function: Any = None) -> Box:
     free = np.flatnonzero(lower < upper)
     scale = np.maximum(np.abs(point), least_scale)
     return Box(point, names, free, point[free], lower[free], upper[free], scale[free])
-
-
-def _in_order(x: Mapping[str, Any], names: tuple[str, ...]) -> list[Any]:
-    checks.known_keys(x, names, "variable", "x")
-    if absent := [name for name in names if name not in x]:
-        raise InputError(f"x has no value for {absent[0]!r}. Add one.", "x")
-    return [x[name] for name in names]
 
 
 def _vector(x: Any) -> Floats:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from parglob.arrays import Floats
 from parglob.derivatives.points import Points
-from parglob.problem.evaluation import Failure, Refusal, failure_of
+from parglob.problem.evaluation import Failure, Refusal, failure_of, unmasked
 from parglob_scheduler import Steps, record
 
 #: The bytes of the centre, the number of points, and the bytes of their two arrays. A request has
@@ -32,6 +32,7 @@ class Misfit(NamedTuple):
 
 
 def tasks_of(centre: Floats, points: Points, each: int) -> Iterator[Task]:
+    """Cut a wave into tasks of ``each`` points."""
     shared, (variables, coordinates) = centre.tobytes(), points
     for start in range(0, points.size, each):
         moved = variables[start : start + each]
@@ -81,6 +82,7 @@ class Evaluation:
         return [rows.T] if self.vectorized else list(rows)
 
     def by_point(self, answers: list[Any], count: int) -> list[Any]:
+        """Return an answer a point, given one a call. A failed call fails all of its points."""
         if not self.vectorized:
             return answers
         return answers[0] if isinstance(answers[0], list) else answers * count
@@ -114,16 +116,20 @@ class Evaluation:
             return Misfit("a real value for a complex point, so it cannot take the complex step")
         if not self.complex_step and array.dtype == complex:
             raise Refusal("returned a complex number", is_error=False)
+        # A Python number would not tell that it has the digits of single precision only.
+        is_full = array.itemsize >= 8
         if not block:
             if not array.size or array.squeeze().ndim > 1:
                 return Misfit(f"shape {array.shape} instead of a number or a vector")
-            return _scalar(array.item()) if array.size == 1 else array.ravel()
+            return _scalar(array.item()) if array.size == 1 and is_full else array.ravel()
         if array.ndim > 2 or not array.size or (array.shape[-1:] or (1,)) != block:
             return Misfit(
                 f"shape {array.shape} for {block[0]} points, though vectorized means one point "
                 "a column, in and out"
             )
-        return array.ravel().tolist() if array.size == block[0] else list(array.T)
+        if array.size == block[0] and is_full:
+            return array.ravel().tolist()
+        return list(np.atleast_2d(array).T)
 
 
 def _cut(data: bytes, count: int) -> list[bytes]:
@@ -138,13 +144,15 @@ def _scalar(value: float | complex) -> float | complex | Failure:
 
 
 def _numbers(output: Any) -> NDArray[Any] | None:
-    """Return a copy in double precision, since the function may use its array again."""
+    """Return a copy, since the function may use its array again. Short floats stay short."""
     try:
-        array = np.asarray(output)
+        array = np.asarray(unmasked(output))
         if array.dtype == object:
             return np.array([float(each) for each in array.flat]).reshape(array.shape)
     except (TypeError, ValueError):
         return None
     if array.dtype.kind not in "biufc":
         return None
+    if array.dtype.kind == "f" and array.itemsize < 8:
+        return array.copy()
     return array.astype(complex if array.dtype.kind == "c" else float)

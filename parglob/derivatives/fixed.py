@@ -21,6 +21,7 @@ _IMAGINARY_STEP = 2.0**-100
 def first_derivatives(
     sampler: Sampler, box: Box, layout: Layout, order: int, noise: Noise
 ) -> Scheme[Estimate]:
+    """Return a gradient or a Jacobian, moving the variables of each colour together."""
     placed = stencils.place(box, 1, order, noise.precision)
     points = along_groups(layout.groups, placed.coordinates)
     moving = layout.colours >= 0
@@ -37,7 +38,7 @@ def first_derivatives(
     value = (weights[columns] * (around - centre[:, None])).sum(axis=1)
 
     size = np.abs(around).max(axis=1)
-    remainder = np.abs(placed.offsets / box.scale[:, None]).prod(axis=1)
+    remainder = np.abs(placed.offsets / box.extent[:, None]).prod(axis=1)
     error = noise.level(size, rows) * _gain(weights)[columns]
     error += remainder[columns] * (np.abs(value) + size / box.scale[columns])
     return Estimate(pattern, value, error, np.abs(placed.offsets[:, 0]) * moving)
@@ -86,7 +87,7 @@ def second_derivatives(
     rows, columns = np.r_[curved, first], np.r_[curved, second]
     steps, size = np.abs(placed.offsets[:, 0]) * used.any(axis=1), np.abs(values).max()
     change = size + (np.abs(rises[:, 0] / placed.offsets[:, 0]) * box.scale).max(initial=0)
-    remainder = (steps / box.scale) ** order
+    remainder = (steps / box.extent) ** order
     error = noise.level(size, 0) * gain + (remainder[rows] + remainder[columns]) * (
         np.abs(value) + change / box.scale[rows] / box.scale[columns]
     )

@@ -69,7 +69,12 @@ def read_pattern(sparsity: Any, kind: str, size: int, free: Indices) -> Pattern:
             f"({'outputs' if kind == 'jacobian' else height}, {size}).",
             "sparsity",
         )
-    rows, columns = (np.asarray(each, np.intp) for each in matrix.reshape(shape).nonzero())
+    matrix = matrix.reshape(shape)
+    if hasattr(matrix, "tocoo"):  # A stored zero counts: it is an entry that vanished at one point.
+        stored = matrix.tocoo()
+        rows, columns = stored.row.astype(np.intp), stored.col.astype(np.intp)
+    else:
+        rows, columns = matrix.nonzero()
     place = np.full(size, NO_VARIABLE)
     place[free] = np.arange(len(free))
     columns = place[columns]
@@ -92,6 +97,7 @@ def _dense(sparsity: Any) -> Floats:
 
 
 def lay_out(size: int, pattern: Pattern | None, symmetric: bool) -> Layout:
+    """Colour the variables. Without a pattern, each moves alone."""
     if pattern is None:
         return Layout(np.arange(size), np.arange(size)[:, None], None)
     rows_of = [rows.tolist() for rows in pattern.by_column()]
@@ -169,6 +175,7 @@ def symmetrised(estimate: Estimate) -> Estimate:
 
 
 def mirrored(triangle: Estimate) -> Estimate:
+    """Return the symmetric whole of one triangle."""
     rows, columns, shape = triangle.pattern
     off = rows != columns
     pattern = Pattern(np.r_[rows, columns[off]], np.r_[columns, rows[off]], shape)

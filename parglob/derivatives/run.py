@@ -26,11 +26,13 @@ _FAILED_RUNS = "failed runs"
 
 
 def run_here(question: Question) -> Derivative:
+    """Answer in a plain loop, without workers, a timeout or a folder."""
     scheme = differentiate(question, Sampler(question))
     return Waves(scheme, question.box.point, lambda points: points).run_here(_evaluation(question))
 
 
 def run_on(question: Question, pool: Pool) -> Derivative:
+    """Answer through the coordinator."""
     with Run(pool, question.settings) as run:
         run.claim(lambda: _identity(question))
         journal = run.journal

@@ -48,6 +48,8 @@ class Sampler:
 
     def __init__(self, question: Question, retries: int | None = None) -> None:
         self.nfev = 0
+        #: The relative rounding of the shortest type of float that the function has returned.
+        self.precision = 0.0
         self._question = question
         self._retries = retries
         self._outputs = question.outputs
@@ -108,6 +110,8 @@ class Sampler:
             values = np.full((len(answers), self._outputs or 1), np.nan, kind)
             for place in good:
                 values[place] = answers[place]
+            for dtype in {getattr(answers[place], "dtype", values.dtype) for place in good}:
+                self.precision = max(self.precision, float(np.finfo(dtype).eps))
         if self._question.source == "grad":
             values = values[:, self._question.box.free]
         return Sample(points, values, answers)

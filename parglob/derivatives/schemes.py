@@ -1,5 +1,6 @@
 """From a question to the scheme that answers it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,11 @@ from parglob.errors import EvaluationError
 
 
 def differentiate(question: Question, sampler: Sampler) -> Scheme[Derivative]:
+    """Ask for the waves that the question needs, and return its answer."""
     estimate = yield from _estimate(question, sampler)
+    if sampler.precision > EPSILON and question.noise is None and not question.adaptive:
+        # The values have turned out to be single precision, for which the steps were too short.
+        estimate = yield from _estimate(replace(question, noise=sampler.precision), sampler)
     box, (rows, columns, (height, _)) = question.box, estimate.pattern
     if not np.isfinite(estimate.value).all():
         name = box.name(int(columns[np.isfinite(estimate.value).argmin()]))

@@ -46,7 +46,9 @@ def place(box: Box, derivative: int, order: int, precision: float) -> Stencils:
     it shrinks.
     """
     shape = SHAPES[derivative, order]
-    wanted = precision ** (1 / (derivative + order)) * box.scale
+    share = precision ** (1 / (derivative + order))
+    # The function may change over either distance. This keeps half the digits in both cases.
+    wanted = np.minimum(share * box.scale, share**0.5 * box.extent)
     below, above = box.x - box.lower, box.upper - box.x
     reach = shape.one_sided[-1]
     forward = above >= np.minimum(below, reach * wanted)

@@ -29,6 +29,8 @@ _LARGEST_BOWL = 20
 
 
 class Shape(enum.Enum):
+    """What the function does around a point."""
+
     BOWL = "curves up in every free direction"
     SLOPE = "has a lower point nearby"
     SOFT = "hardly curves in some direction"
@@ -38,6 +40,8 @@ class Shape(enum.Enum):
 
 
 class Examination(NamedTuple):
+    """The verdict on a point."""
+
     shape: Shape
     #: The lowest point seen.
     spot: Spot
@@ -107,7 +111,7 @@ class _Stencil:
         space, axes = probe.space, probe.axes
         self.centre, self.axes = spot.point, axes
         steps = np.maximum(_STEP * space.fineness(spot.point), 1e4 * space.resolution)
-        self.steps = steps[axes].clip(max=0.1)
+        self.steps = (steps.clip(max=0.1) * space.stretch(spot.point))[axes]
         lower, upper = space.lower[axes], space.upper[axes]
         self.near, self.far = offset_pair(spot.point[axes], self.steps, lower, upper)
         self.walls = np.where(self.near > 0, lower, upper)
@@ -122,6 +126,8 @@ class _Stencil:
 
 
 class _Model:
+    """The quadratic through a stencil, in the directions that no bound holds."""
+
     def __init__(self, stencil: _Stencil, slopes: Floats, hessian: Floats) -> None:
         pressed, rounding = stencil.pressed(slopes, hessian.diagonal()), stencil.rounding
         self.base, self.rounding = stencil.centre.copy(), rounding

@@ -19,15 +19,18 @@ _LARGEST_MODEL_BY_SLOPES = 300
 #: A doubtful point is left by these distances in turn, to see whether the solver comes back.
 _KICKS = (2e-3, 2e-2)
 _RETURNED = 0.15
-#: In units of a variable's start value.
-_FARTHEST = 1e9
+#: A variable that has moved less than this has had no slope.
+_UNMOVED = 1e-6
+#: Walls are steep if they blur the value, or 1 if that is more, by this share.
+_STEEP = 1e-10
 
 
 class Descent:
     """Moves along the continuous axes only.
 
     ``known`` holds minima, one a row, that need no second confirmation within ``tolerance``.
-    Unless it is ``thorough``, a search in many variables checks along the axes alone.
+    Unless it is ``thorough``, a search in many variables checks along the axes alone, provided that
+    the solver has moved them.
     """
 
     def __init__(
@@ -63,6 +66,7 @@ class Descent:
         spot = yield from (opener or self._solver)(self._probe, leg)
         if lookout and lookout.reached:
             return Ending(lookout.reached.bottom, Basin())
+        self._thorough = self._thorough or self._may_be_saddle(start, spot.point)
         return (yield from self.confirm(spot, step))
 
     def slide(self, start: Floats, step: float, precise: bool = False) -> Asking[Spot]:
@@ -73,6 +77,7 @@ class Descent:
         return self._solver(self._probe, Leg(start, step, precise, self._rough))
 
     def confirm(self, spot: Spot, step: float) -> Asking[Ending]:
+        """Go on from a solver's end until it is shown to be a minimum, or the legs run out."""
         if spot.violation and not spot.failed and len(self._probe.axes):
             spot = yield from self.slide(spot.point, step, precise=True)
         for _ in range(_MOST_LEGS):
@@ -85,6 +90,17 @@ class Descent:
                 return ending
             spot = ending.spot
         return Ending(spot)
+
+    def _may_be_saddle(self, start: Floats, end: Floats) -> bool:
+        """A solver is not drawn to a saddle, but stays on one that symmetry has started it on."""
+        space = self._probe.space
+        inside = np.minimum(end - space.lower, space.upper - end) > _UNMOVED
+        unmoved = inside & (np.abs(end - start) < _UNMOVED)
+        return len(self._probe.axes) > _LARGEST_QUICK_MODEL and unmoved.sum() > 1
+
+    def _may_be_ravine(self, seen: Examination) -> bool:
+        """Between very steep walls, a hasty solver halts far up a slope that no axis shows."""
+        return self._probe.rules.hasty and seen.noise > _STEEP * max(abs(seen.spot.value), 1.0)
 
     def _is_known(self, spot: Spot) -> bool:
         gaps = np.abs(self._known - spot.point).tolist()
@@ -104,7 +120,12 @@ class Descent:
             seen = Examination(Shape.UNKNOWN, spot)
             if mixed or not self._thorough:
                 seen = yield from examine(self._probe, spot, mixed)
+        if not (mixed or self._thorough) and self._may_be_ravine(seen):
+            self._thorough = True
+            return Ending(seen.spot)
         self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL) or seen.failed
+        if seen.shape not in (Shape.BOWL, Shape.SLOPE) and (far := (yield from self._leap(seen))):
+            return Ending((yield from self.slide(far.point, step, precise=True)))
         if seen.shape is Shape.BOWL or (seen.shape is Shape.SOFT and not mixed):
             return Ending(seen.spot, Basin(slack=100 * seen.noise, bowl=seen.bowl))
         if seen.shape is Shape.SLOPE:
@@ -114,12 +135,23 @@ class Descent:
             self._standstills += end.rank >= seen.spot.rank
             self._rough |= self._standstills > 1
             return Ending(end)
-        if has_run_away(seen.spot):
+        if self._probe.space.has_run_away(seen.spot.point):
             return Ending(seen.spot)
         ending = yield from self._kick(seen)
         if ending.basin is not None and problem.conditions and self._thorough:
             return (yield from self._slip_past_bounds(ending.spot)) or ending
         return ending
+
+    def _leap(self, seen: Examination) -> Asking[Spot | None]:
+        """Return a lower point beyond the reach of steps that were scaled by a tiny start."""
+        space, home = self._probe.space, seen.spot
+        if space.bounded or not len(moves := space.leaps(home.point)):
+            return None
+        far = (yield from self._probe.values(space.clip(home.point + moves))).best()
+        if far.rank >= (0.0, home.value - seen.noise - 1e-10 * abs(home.value)):
+            return None
+        self._rough = False  # What looked level was only unresolved.
+        return far
 
     def _slip_past_bounds(self, home: Spot) -> Asking[Ending | None]:
         """Look for a lower point on both sides of a spot on a bound.
@@ -147,7 +179,9 @@ class Descent:
         """Leave the point and descend again. A strict minimum draws the solver back."""
         home = seen.spot
         direction = self._random_direction() if seen.soft is None else seen.soft[0]
-        direction = direction * self._probe.space.fineness(home.point)
+        space = self._probe.space
+        stretch = space.stretch(home.point)
+        direction = direction * space.fineness(home.point) * stretch
         slack = seen.noise + 1e-10 * abs(home.value)
         # Roughness is measured, and can be large. The other errors are only guessed at.
         doubt = 3 if seen.shape is Shape.ROUGH else 100
@@ -161,8 +195,8 @@ class Descent:
                 share = 1e-4 if self._probe.problem.conditions else 1e-7
                 slack += share * abs(away.value - home.value)
             best = end if end.rank < home.rank else home
-            reach = _distance(away, home)
-            if not end.violation and _distance(end, home) <= _RETURNED * reach:
+            reach = _distance(away, home, stretch)
+            if not end.violation and _distance(end, home, stretch) <= _RETURNED * reach:
                 return Ending(best, Basin(2 * _RETURNED * reach, doubt * slack))
             if end.rank < (0.0, home.value - slack):
                 return Ending(end)
@@ -188,10 +222,5 @@ class Descent:
         return direction / np.linalg.norm(direction)
 
 
-def has_run_away(spot: Spot) -> bool:
-    """Tell whether a variable without bounds has gone so far that a kick would be lost in it."""
-    return bool(np.abs(spot.point).max(initial=0.0) > _FARTHEST)
-
-
-def _distance(first: Spot, second: Spot) -> float:
-    return float(np.linalg.norm(first.point - second.point))
+def _distance(first: Spot, second: Spot, units: Floats | float = 1.0) -> float:
+    return float(np.linalg.norm((first.point - second.point) / units))

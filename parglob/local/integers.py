@@ -22,6 +22,8 @@ _FEW = 24
 
 
 class IntegerDescent:
+    """One such search. ``descent`` moves the continuous variables."""
+
     def __init__(self, probe: Probe, descent: Descent) -> None:
         self._probe = probe
         self._descent = descent

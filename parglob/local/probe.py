@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from parglob.arrays import Floats
+from parglob.errors import EvaluationError
 from parglob.local.tally import Failures, Spot, Tally, merge_failures
 from parglob.problem.evaluation import CONSTRAINTS, GRADIENT, VALUE, Failure, Reading, Request
 from parglob.problem.problem import Problem
@@ -59,6 +60,8 @@ class Values(NamedTuple):
 
 
 class Probe:
+    """Evaluates for one task, which may call the function ``allowance`` times."""
+
     def __init__(self, problem: Problem, rules: Rules, allowance: float = math.inf) -> None:
         self.problem = problem
         self.space = problem.space
@@ -78,9 +81,11 @@ class Probe:
         self._best_point: Floats | None = None
         self._failures: tuple[Failures, ...] = ()
         self._must_end = self._skipped = False
+        self._margin_counts: tuple[int, int] | None = None
 
     @property
     def tally(self) -> Tally:
+        """What the task has spent and found so far."""
         violation, value = self._best_rank
         best = None if self._best_point is None else Spot(self._best_point, value, violation)
         return Tally(self._nfev, self._njev, best, self._failures)
@@ -91,7 +96,7 @@ class Probe:
         return 0 if self._must_end else self._allowance - self._nfev
 
     def include(self, tally: Tally) -> None:
-        """Count evaluations that one request has made by itself, as a compiled descent does."""
+        """Count what was found outside these methods, as by a compiled descent."""
         self._nfev += tally.nfev
         self._njev += tally.njev
         self._failures = merge_failures(self._failures, tally.failures)
@@ -101,6 +106,7 @@ class Probe:
             self._note_best(tally.best.rank, tally.best.point)
 
     def spot(self, point: Floats) -> Asking[Spot]:
+        """Evaluate the function and the constraints at one point."""
         return (yield from self.visit(point, self.plain))[0]
 
     def visit(self, point: Floats, wanted: int) -> Asking[tuple[Spot, Any]]:
@@ -202,6 +208,10 @@ class Probe:
         if reading.margins is None:
             return 0.0
         inequalities, equalities = reading.margins
+        counts = len(inequalities), len(equalities)
+        if self._margin_counts not in (None, counts):
+            raise EvaluationError("Each constraint must return as many values at every point.")
+        self._margin_counts = counts
         breach = max(-inequalities.min(initial=0.0), np.abs(equalities).max(initial=0.0))
         return float(breach) if breach > self.rules.feasibility else 0.0
 

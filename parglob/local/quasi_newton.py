@@ -40,6 +40,7 @@ class Mover(Protocol):
 
 
 def quasi_newton(probe: Probe, leg: Leg, mover: Mover) -> Asking[Spot]:
+    """Descend by the mover's steps, updating the model after each."""
     axes, space = probe.axes, probe.space
     differentiator = Differentiator(probe, leg.start, central=leg.precise)
     site = yield from differentiator.value_and_slopes(leg.start)

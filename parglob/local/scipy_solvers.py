@@ -25,6 +25,8 @@ from parglob.local.view import Stalled, View
 
 @dataclass(frozen=True)
 class ScipySolver:
+    """A method of ``scipy.optimize.minimize``. ``options`` is given the limits and the step."""
+
     method: str
     options: Callable[[Floats, Floats, float], Mapping[str, Any]]
     uses_slopes: bool
@@ -43,13 +45,13 @@ class ScipySolver:
         if view.best.failed:
             return view.best
         view.normalise(np.zeros(len(probe.axes)))
-        lower = (probe.space.lower - leg.start)[probe.axes] / leg.step
-        upper = (probe.space.upper - leg.start)[probe.axes] / leg.step
+        lower = (probe.space.lower - leg.start)[probe.axes] / view.unit
+        upper = (probe.space.upper - leg.start)[probe.axes] / view.unit
         options = self.options(lower, upper, leg.step)
         with np.errstate(all="ignore"), contextlib.suppress(Stalled, np.linalg.LinAlgError):
             if not (self.shortcut and self.shortcut(view, lower, upper, options)):
                 self._minimize(view, lower, upper, options)
-        return view.best
+        return view.end()
 
     def _minimize(
         self, view: View, lower: Floats, upper: Floats, options: Mapping[str, Any]

@@ -31,9 +31,10 @@ class _Steps:
         self._axes = axes = space.continuous
         self._central = central
         resolution = space.resolution[axes] * np.maximum(np.abs(around[axes]), 1.0)
-        fineness = space.fineness(around)[axes]
+        stretch = space.stretch(around)[axes]
+        fineness = space.fineness(around)[axes] * stretch
         power = 0.4 if central else 0.5
-        self._lengths = np.minimum((resolution / fineness) ** power * fineness, 0.25)
+        self._lengths = np.minimum((resolution / fineness) ** power * fineness, 0.25 * stretch)
         self.shortest = float(self._lengths.min())
         self.lower, self.upper = space.lower[axes], space.upper[axes]
         self.units = np.equal.outer(axes, np.arange(space.size))
@@ -87,13 +88,15 @@ class Differentiator:
         self.blur = self._steps.shortest * (1e-3 if central or problem.jac else 0.5)
 
     def value(self, point: Floats) -> Asking[Site]:
-        return _site(*(yield from self._probe.visit(point, self._probe.plain)))
+        """Evaluate the point alone."""
+        return visit_site(self._probe, point)
 
     def value_and_slopes(self, point: Floats) -> Asking[Site]:
         """Evaluate the point and its stencil in one wave."""
         return (self._linearise if self._differenced else self._ask)(point, None)
 
     def slopes(self, site: Site) -> Asking[Site]:
+        """Add the slopes to a site that has been evaluated."""
         return (self._linearise if self._differenced else self._ask)(site.spot.point, site)
 
     def _ask(self, point: Floats, site: Site | None) -> Asking[Site]:
@@ -158,6 +161,11 @@ class Differentiator:
             slopes[0] = self._sign * space.scale_slopes(answer.gradient, point)[axes]
         if answer.margin_slopes is not None:
             slopes[1:] = space.scale_slopes(np.concatenate(answer.margin_slopes), point)[:, axes]
+
+
+def visit_site(probe: Probe, point: Floats) -> Asking[Site]:
+    """Evaluate the function and the constraints at one point."""
+    return _site(*(yield from probe.visit(point, probe.plain)))
 
 
 def offset_pair(

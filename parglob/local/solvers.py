@@ -21,6 +21,7 @@ _LARGEST_BRISK = 12
 
 
 def automatic(probe: Probe, leg: Leg) -> Asking[Spot]:
+    """Run the SciPy solver that suits the problem and the leg."""
     size = len(probe.axes)
     if probe.problem.conditions:
         name = "SLSQP"
@@ -44,6 +45,7 @@ _OF_FITS = ("gauss-newton", "hybrid", "hybrid-secant")
 
 
 def choose_solver(local: Any, problem: Problem) -> Solver:
+    """Return the solver that the keyword ``local`` asks for."""
     if isinstance(local, list | tuple):
         return Choice.of([choose_solver(each, problem) for each in local])
     if callable(local):

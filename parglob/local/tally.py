@@ -38,6 +38,8 @@ class Failures(NamedTuple):
 
 @record("tally")
 class Tally(NamedTuple):
+    """Counts of evaluations, with the best spot among them."""
+
     nfev: int = 0
     njev: int = 0
     best: Spot | None = None
@@ -57,12 +59,14 @@ class Tally(NamedTuple):
 
 
 def better(first: Spot | None, second: Spot | None) -> Spot | None:
+    """Return the spot of lower rank, or the first of equals."""
     if first is None or (second is not None and second.rank < first.rank):
         return second
     return first
 
 
 def merge_failures(old: tuple[Failures, ...], new: tuple[Failures, ...]) -> tuple[Failures, ...]:
+    """Add up the groups by cause, keeping the older example."""
     if not new:
         return old
     groups = {group.first.cause: group for group in old}

@@ -36,7 +36,7 @@ class _UserView(View):
     def _visit(self, y: Floats) -> Site:
         return super()._visit(np.asarray(y, dtype=float))
 
-    def _slopes(self, y: Floats, rows: slice = slice(None)) -> Floats:
+    def _slopes(self, y: Floats, rows: list[int] | slice = slice(None)) -> Floats:
         space, axes = self._probe.space, self._probe.axes
         scaled = super()._slopes(y, rows)
         stretch = space.scale_slopes(np.ones(len(y)), self._base.spot.point)

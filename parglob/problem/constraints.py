@@ -85,23 +85,26 @@ def _read(given: Any, size: int, where: tuple[str, int]) -> Constraint:
             f"but there are {size} variables.",
             *where,
         )
+    if not np.isfinite(linear.matrix).all():
+        raise InputError(f"The matrix of constraint {where[1]} must hold finite numbers.", *where)
     return Constraint(linear, *limits, linear.jacobian)
 
 
 def dense(matrix: Any) -> Floats:
+    """Return a copy of any array or sparse matrix as an array of floats."""
     return np.array(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=float)
 
 
 def _limits(lower: Any, upper: Any, where: tuple[str, int]) -> tuple[Floats, Floats]:
     try:
         lower, upper = np.broadcast_arrays(dense(lower).ravel(), dense(upper).ravel())
-        ordered = (lower <= upper).all()
+        ordered = ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all()
     except (TypeError, ValueError):
         ordered = False
     if not ordered:
         raise InputError(
             f"Constraint {where[1]} has limits lb={lower} and ub={upper}. "
-            "They must be numbers of one shape, with lb <= ub.",
+            "They must be numbers of one shape, with lb <= ub, that a finite value can meet.",
             *where,
         )
     return lower.copy(), upper.copy()

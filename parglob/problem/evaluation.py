@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parglob.arrays import Floats
-from parglob.problem.constraints import dense
 from parglob.problem.problem import Problem
 from parglob_scheduler import record
 
@@ -22,10 +21,14 @@ RESIDUALS, JACOBIAN = 16, 32
 Request = tuple[int, bytes]
 
 _PACKAGE = str(Path(__file__).parent.parent) + "/"
+#: A value beyond this is a penalty that stands for infinity. Differences of it would overflow.
+_HUGE = 1e280
 
 
 @record("failure")
 class Failure(NamedTuple):
+    """Why an evaluation gave no answer."""
+
     #: A short text that is the same for all failures of one kind.
     cause: str
     detail: str = ""
@@ -96,10 +99,8 @@ class Evaluator:
     def _read(self, wanted: int, x: Floats) -> Reading | Failure:
         problem = self._problem
         value = gradient = None
-        if problem.jac is True and wanted & (VALUE | GRADIENT):
-            value, gradient = _pair(problem.fun(x.copy(), *problem.args))
-        elif wanted & VALUE:
-            value = _finite(problem.fun(x.copy(), *problem.args))
+        if wanted & VALUE:
+            value, gradient = self._parts(problem.fun(x.copy(), *problem.args))
         return self._complete(wanted, x, value, gradient, self._limited(wanted, x))
 
     def _read_block(self, wanted: int, points: Floats) -> list[Reading | Failure]:
@@ -107,7 +108,12 @@ class Evaluator:
         problem, count = self._problem, len(points)
         values: Any = [None] * count
         if wanted & VALUE:
-            values = _columns(problem.fun(points.T.copy(), *problem.args), count, "fun").T
+            output = problem.fun(points.T.copy(), *problem.args)
+            if problem.jac is True:
+                parts = zip(_pair(output), ("fun", "jac"), strict=True)
+                values = zip(*(_columns(part, count, what).T for part, what in parts), strict=True)
+            else:
+                values = _columns(output, count, "fun").T
         readings = []
         for x, value, limited in zip(
             points, values, self._limited_block(wanted, points), strict=True
@@ -121,7 +127,13 @@ class Evaluator:
     def _read_column(
         self, wanted: int, x: Floats, output: Any, limited: list[Any]
     ) -> Reading | Failure:
-        return self._complete(wanted, x, None if output is None else _finite(output), None, limited)
+        value, gradient = (None, None) if output is None else self._parts(output)
+        return self._complete(wanted, x, value, gradient, limited)
+
+    def _parts(self, output: Any) -> tuple[float, Any]:
+        """Return the value in what ``fun`` gave for one point, and the gradient if it gave one."""
+        value, gradient = _pair(output) if self._problem.jac is True else (output, None)
+        return _finite(value), gradient
 
     def _complete(
         self, wanted: int, x: Floats, value: float | None, gradient: Any, limited: list[Any]
@@ -183,13 +195,14 @@ def _joined(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
 
 def _finite(value: Any) -> float:
     if not isinstance(value, float):
-        array = np.asarray(value)
+        array = np.asarray(unmasked(value))
         if array.size != 1 or (array.dtype.kind not in "biuf" and not _is_real(array.item())):
             found = f"an array of shape {array.shape}" if array.size > 1 else type(value).__name__
             raise Refusal(f"returned {found} instead of a number", reprlib.repr(value))
-        value = array.item()
-    if not math.isfinite(value):
-        raise Refusal(f"returned {float(value)}", is_error=False)
+        value = float(array.item())
+    if not -_HUGE < value < _HUGE:
+        found = f"a value beyond {_HUGE:g}" if math.isfinite(value) else str(float(value))
+        raise Refusal(f"returned {found}", is_error=False)
     return float(value)
 
 
@@ -197,16 +210,34 @@ def _is_real(value: Any) -> bool:
     return hasattr(value, "__float__") and not isinstance(value, complex)
 
 
-def _pair(output: Any) -> tuple[float, Any]:
+def _pair(output: Any) -> tuple[Any, Any]:
     if not isinstance(output, tuple | list) or len(output) != 2:
         raise Refusal("returned no (value, gradient) pair, though jac=True", reprlib.repr(output))
-    return _finite(output[0]), output[1]
+    return output[0], output[1]
+
+
+def unmasked(output: Any) -> Any:
+    """Return a masked array with NaN in its gaps, where NumPy would convert them to numbers."""
+    return output.astype(float).filled(np.nan) if hasattr(output, "filled") else output
+
+
+def _reals(output: Any, what: str) -> Floats:
+    array = np.asarray(output.toarray() if hasattr(output, "toarray") else unmasked(output))
+    if array.dtype.kind == "b" and what.startswith("constraint"):
+        raise Refusal(
+            f"{what} returned true or false instead of a number",
+            "Return by how much it holds, as x[0] - 1 for x[0] >= 1.",
+        )
+    if array.dtype.kind == "c":
+        array = np.where(array.imag == 0, array.real, np.nan)
+    return array.astype(float)
 
 
 def checked_array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
+    """Return a finite copy in this shape of what the user's function ``what`` returned."""
     if output is None:
         raise Refusal(f"{what} returned None")
-    array = dense(output)
+    array = _reals(output, what)
     if array.shape != shape:
         if array.squeeze().shape != tuple(length for length in shape if length != 1):
             raise Refusal(f"{what} returned shape {array.shape} instead of {shape}")
@@ -217,7 +248,7 @@ def checked_array(output: Any, shape: tuple[int, ...], what: str) -> Floats:
 
 
 def _columns(output: Any, count: int, what: str) -> Floats:
-    array = np.array(output, dtype=float, ndmin=2)
+    array = np.atleast_2d(_reals(output, what))
     if array.ndim != 2 or array.shape[1] != count:
         raise Refusal(
             f"{what} returned the wrong shape for vectorized=True",

@@ -1,6 +1,8 @@
 """A problem: the function, its variables and its constraints, checked once."""
 
-from collections.abc import Callable
+import copy
+import reprlib
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,7 +14,7 @@ from parglob.errors import EvaluationError, InputError
 from parglob.problem.constraints import Constraint, read_constraints
 from parglob.problem.declared import bounds_for, check_variables
 from parglob.problem.space import Space
-from parglob.problem.variables import Variable, read_variables
+from parglob.problem.variables import Variable, in_order, variables_around
 
 if TYPE_CHECKING:
     from parglob.local.contract import Ending, Solver
@@ -59,14 +61,12 @@ class Problem:
         checks.function(self.fun, "fun")
         if self.features is not None:
             checks.function(self.features, "features")
-        starts = _read_starts(self.x0)
-        size = None if starts is None else starts.shape[1]
-        variables = read_variables(bounds_for(self.fun, self.bounds), self.integrality, size)
-        if starts is None:
-            starts = np.empty((0, len(variables)))
-        _check_starts(starts, variables)
-        if self.jac is True and self.vectorized is True:
-            raise InputError("With vectorized=True, give jac as a function of one point.", "jac")
+        points = _points(self.x0)
+        first = points[0] if points else None
+        variables = variables_around(first, bounds_for(self.fun, self.bounds), self.integrality)
+        starts = _read_starts(points, variables)
+        if self.jac is True and self.vectorized is True and self.has_residuals:
+            raise InputError("In a vectorized fit, give jac as a function of one point.", "jac")
         derived: dict[str, Any] = {
             "args": checks.arguments(self.args),
             "jac": _read_jac(self.jac),
@@ -89,6 +89,13 @@ class Problem:
     def sign(self) -> float:
         """The factor that turns the user's values into ones to minimise, and back."""
         return -1.0 if self.maximize else 1.0
+
+    def unsampled(self) -> "Problem":
+        """Return the problem as scaled for a search that only descends from ``x0``."""
+        problem = copy.copy(self)
+        space = Space(self.space.variables, self.starts[0], sampled=False)
+        object.__setattr__(problem, "space", space)
+        return problem
 
     def describe(self, point: Floats) -> Floats | None:
         """Return the features at a point in scaled coordinates, if the problem has any."""
@@ -157,19 +164,32 @@ def _read_jac(jac: Any) -> Callable[..., Any] | bool | None:
     )
 
 
-def _read_starts(x0: Any) -> Floats | None:
-    if x0 is None:
-        return None
+def _points(x0: Any) -> list[Any]:
+    """Return the starts, each a vector or a mapping by name."""
+    if x0 is None or isinstance(x0, Mapping):
+        return [] if x0 is None else [x0]
+    if isinstance(x0, list | tuple) and any(isinstance(each, Mapping) for each in x0):
+        return [each if isinstance(each, Mapping) else _rows([each])[0] for each in x0]
+    return list(_rows(x0))
+
+
+def _rows(x0: Any) -> Floats:
     try:
-        starts = np.array(x0, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        starts = np.empty(0)
-    if starts.ndim != 2 or not starts.size or not np.isfinite(starts).all():
-        raise InputError(f"x0 must be a point of finite numbers, or a list of them: {x0!r}.", "x0")
-    return starts
+        rows = np.empty(0) if np.iscomplexobj(x0) else np.array(x0, dtype=float, ndmin=2)
+    except (TypeError, ValueError, OverflowError):
+        rows = np.empty(0)
+    if rows.ndim != 2 or not rows.size or not np.isfinite(rows).all():
+        raise InputError(
+            f"x0 must be a point of finite numbers, or a list of them: {reprlib.repr(x0)}.", "x0"
+        )
+    return rows
 
 
-def _check_starts(starts: Floats, variables: tuple[Variable, ...]) -> None:
+def _read_starts(points: list[Any], variables: tuple[Variable, ...]) -> Floats:
+    if not points:
+        return np.empty((0, len(variables)))
+    names = [variable.name for variable in variables]
+    starts = _rows([in_order(point, names, "x0") for point in points])
     if starts.shape[1] != len(variables):
         raise InputError(
             f"x0 has {starts.shape[1]} values a point, but bounds has {len(variables)} variables.",
@@ -183,3 +203,4 @@ def _check_starts(starts: Floats, variables: tuple[Variable, ...]) -> None:
                 f"[{variable.lower!r}, {variable.upper!r}]. Move the start or widen the bounds.",
                 "x0",
             )
+    return starts

@@ -1,7 +1,7 @@
 """Read every accepted form of ``bounds`` and ``integrality`` into a list of variables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,8 @@ from parglob.errors import InputError
 
 @dataclass(frozen=True)
 class Variable:
+    """A checked variable. Equal bounds hold it fixed."""
+
     name: str
     lower: float = -math.inf
     upper: float = math.inf
@@ -36,6 +38,23 @@ def read_variables(
         _variable(key, entry, integer)
         for (key, entry), integer in zip(entries, integers, strict=True)
     )
+
+
+def variables_around(point: Any, bounds: Any, integrality: Any = None) -> tuple[Variable, ...]:
+    """Return the variables of a ``point``, if there is one. Without bounds, it may name them."""
+    if bounds is None and isinstance(point, Mapping):
+        bounds = dict.fromkeys(point, (None, None))
+    return read_variables(bounds, integrality, None if point is None else len(point))
+
+
+def in_order(point: Any, names: Sequence[str], key: str) -> Any:
+    """Return a point as a sequence, if the keyword ``key`` has given it by name."""
+    if not isinstance(point, Mapping):
+        return point
+    checks.known_keys(point, names, "variable", key)
+    if absent := [name for name in names if name not in point]:
+        raise InputError(f"{key} has no value for {absent[0]!r}. Add one.", key)
+    return [point[name] for name in names]
 
 
 def _entries(bounds: Any, size: int | None) -> list[tuple[checks.Key, Any]]:
@@ -62,8 +81,8 @@ def _entries(bounds: Any, size: int | None) -> list[tuple[checks.Key, Any]]:
 
 
 def _integer_flags(integrality: Any, count: int) -> list[bool]:
-    flags = np.asarray(False if integrality is None else integrality)
-    if flags.shape not in [(), (1,), (count,)] or not np.isin(flags, (0, 1)).all():
+    flags = np.array(False if integrality is None else integrality, dtype=object, ndmin=1)
+    if flags.shape not in [(1,), (count,)] or any(np.ndim(f) or f not in (0, 1) for f in flags):
         raise InputError(
             f"integrality must hold true or false for each of the {count} variables, "
             f"not {integrality!r}.",

@@ -24,8 +24,8 @@ _KEYWORDS_DOC = """
         ``{"range": pair, "scale": "log", "integer": True}``. Equal bounds fix a variable.
     args, jac, constraints, integrality, vectorized
         As in SciPy. A vectorized function gets one point a column.
-    x0 : array_like
-        One start or several, searched from before any others.
+    x0 : array_like or mapping
+        One start or several, each a vector or a mapping by name, searched from before any others.
     maximize : bool
         Look for maxima. Values and ``target`` keep their own sign.
     features : callable
@@ -133,4 +133,5 @@ class Search:
 
 
 def prepare(goal: Goal, fun: Any, bounds: Any = None, **keywords: Any) -> Search:
+    """Check the arguments of a search function without running it."""
     return Search(make_plan(goal, fun, bounds, keywords))

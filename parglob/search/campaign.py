@@ -31,6 +31,8 @@ class _Queued(NamedTuple):
 
 
 class Campaign:
+    """The coordinator's method, wrapped round the search's own."""
+
     def __init__(
         self,
         state: SearchState,

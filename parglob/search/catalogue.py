@@ -17,6 +17,8 @@ _EQUAL_VALUES = 1e-8
 
 @dataclass(slots=True, eq=False)
 class Entry:
+    """One minimum, at the lowest spot found in it."""
+
     spot: Spot
     basin: Basin
     hits: int
@@ -76,6 +78,7 @@ class Catalogue:
             self.best = entry
 
     def match(self, spot: Spot, basin: Basin) -> Entry | None:
+        """Return the entry of which this is another sighting, if any."""
         for distance, index in self._index.nearest(spot.point, 1):
             entry = self._indexed[index]
             if distance <= max(self._tolerance, basin.radius, entry.basin.radius):

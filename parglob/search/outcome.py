@@ -10,7 +10,6 @@ import numpy as np
 
 from parglob.errors import EvaluationError
 from parglob.local.contract import Basin
-from parglob.local.descent import has_run_away
 from parglob.local.tally import Failures, Spot
 from parglob.result import Minimum, Result
 from parglob.search.catalogue import Entry
@@ -43,8 +42,10 @@ def build_result(plan: Plan, state: SearchState, stop: str, seed: int) -> Result
         message += f". No feasible point was found; the least violation is {best.violation:.3g}"
     elif success and plan.method_name == "local" and stop != "target" and not state.catalogue.best:
         success, message = False, message + ". No search converged to a minimum"
-        if has_run_away(best):
+        if problem.space.has_run_away(best.point):
             message += ". The function appears to be unbounded: give bounds, or check its sign"
+    if best is not None and (blurred := problem.space.blurred(best.point)):
+        message += f". The range of {blurred[0]!r} is too wide to place it accurately: narrow it"
     unknown = np.full(len(problem.space.variables), math.nan)
     listed = _listed(state)
     notes = [entry.basin.notes for entry, _ in listed]

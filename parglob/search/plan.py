@@ -47,6 +47,8 @@ _NO_CAP = 2**62
 
 @dataclass(frozen=True)
 class Plan:
+    """A search with every choice made."""
+
     goal: Goal
     problem: Problem
     settings: SearchSettings
@@ -60,11 +62,13 @@ class Plan:
 
     @property
     def limit(self) -> int:
+        """The cap on evaluations."""
         if self.settings.max_evals or self.settings.max_time:
             return self.settings.max_evals or _NO_CAP
         return _SAFETY_CAP * max(self.problem.space.size, 1)
 
     def rules(self, window: int) -> Rules:
+        """Return what holds for every evaluation, given the most tasks under way."""
         target = self.settings.target
         return Rules(
             feasibility=self.feasibility,
@@ -76,6 +80,7 @@ class Plan:
 
 
 def make_plan(goal: Goal, fun: Any, bounds: Any, keywords: Mapping[str, Any]) -> Plan:
+    """Return the plan for the arguments of a search function, or raise an ``InputError``."""
     checks.known_keys(keywords, PROBLEM_KEYWORDS + SETTING_KEYWORDS, "keyword")
     described = {name: keywords[name] for name in PROBLEM_KEYWORDS if name in keywords}
     problem = _problem(fun, bounds, described)
@@ -83,6 +88,8 @@ def make_plan(goal: Goal, fun: Any, bounds: Any, keywords: Mapping[str, Any]) ->
     check_workers(settings.workers)
     name, method = _method(goal, settings)
     _check_starts(problem, name)
+    if name == "local":
+        problem = problem.unsampled()
     sampler = checks.choice(settings.sampler, SAMPLERS, "sampler")
     common = {
         key: checks.positive(settings.options.get(key, default), "options", key)

@@ -127,6 +127,7 @@ def _check_resumable(plan: Plan, run: Run, stored: Terms) -> None:
 
 
 def inherit(state: SearchState, terms: Terms) -> None:
+    """Enter the minima and counts of a run that has started over."""
     if terms.inherited is None:
         return
     old: Result = result_from_note(terms.inherited)

@@ -19,6 +19,7 @@ PRELOAD = ("parglob.search.tasks", "parglob.local.solvers", "scipy.optimize")
 
 
 def run_search(plan: Plan, pool: Pool) -> Result:
+    """Return the result of the plan, which may be a stored one."""
     with Run(pool, plan.settings) as run:
         terms = resuming.settle_terms(plan, run)
         if finished := resuming.finished_result(run):

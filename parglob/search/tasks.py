@@ -53,6 +53,8 @@ class SearchWork:
 
 @record("evaluated")
 class Evaluated(NamedTuple):
+    """The result of :class:`Evaluate`."""
+
     #: Values to minimise. Both are infinite where the evaluation failed.
     values: Floats
     violations: Floats
@@ -61,6 +63,8 @@ class Evaluated(NamedTuple):
 
 @record("evaluate")
 class Evaluate(NamedTuple):
+    """Evaluate rows of points."""
+
     points: Floats
 
     @property
@@ -76,6 +80,8 @@ class Evaluate(NamedTuple):
 
 @record("descended")
 class Descended(NamedTuple):
+    """The result of :class:`Descend`."""
+
     end: Spot
     #: None unless ``end`` is a confirmed minimum.
     basin: Basin | None
@@ -86,6 +92,8 @@ class Descended(NamedTuple):
 
 @record("descend")
 class Descend(NamedTuple):
+    """A local search, whose first step has the length ``step``."""
+
     start: Floats
     step: float
     allowance: int
