@@ -49,7 +49,7 @@ class Descent:
         self._thorough = thorough
         self._seed = seed
         self._rng: np.random.Generator | None = None
-        self._rough = False
+        self._rough = self._at_edge = False
         self._standstills = 0
 
     def run(
@@ -74,7 +74,9 @@ class Descent:
         if not len(self._probe.axes):
             return self._probe.spot(start)
         precise &= len(self._probe.axes) <= _LARGEST_MODEL
-        return self._solver(self._probe, Leg(start, step, precise, self._rough))
+        # A solver that meets an edge beside a point may yet run along it, so none may stop early.
+        far_enough = (lambda spot: False) if self._at_edge else None
+        return self._solver(self._probe, Leg(start, step, precise, self._rough, far_enough))
 
     def confirm(self, spot: Spot, step: float) -> Asking[Ending]:
         """Go on from a solver's end until it is shown to be a minimum, or the legs run out."""
@@ -123,6 +125,7 @@ class Descent:
         if not (mixed or self._thorough) and self._may_be_ravine(seen):
             self._thorough = True
             return Ending(seen.spot)
+        self._at_edge |= seen.failed
         self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL) or seen.failed
         if seen.shape not in (Shape.BOWL, Shape.SLOPE) and (far := (yield from self._leap(seen))):
             return Ending((yield from self.slide(far.point, step, precise=True)))

@@ -45,8 +45,7 @@ class ScipySolver:
         if view.best.failed:
             return view.best
         view.normalise(np.zeros(len(probe.axes)))
-        lower = (probe.space.lower - leg.start)[probe.axes] / view.unit
-        upper = (probe.space.upper - leg.start)[probe.axes] / view.unit
+        lower, upper = view.limits()
         options = self.options(lower, upper, leg.step)
         with np.errstate(all="ignore"), contextlib.suppress(Stalled, np.linalg.LinAlgError):
             if not (self.shortcut and self.shortcut(view, lower, upper, options)):
@@ -90,6 +89,11 @@ def _simplex_options(lower: Floats, upper: Floats, step: float) -> dict[str, Any
     }
 
 
+def _tnc_options(lower: Floats, upper: Floats, step: float) -> dict[str, Any]:
+    # Its step for differences of gradients is a share of the range, and too short without one.
+    return {"maxfun": 2000} | ({"accuracy": 1e-4} if np.isinf(upper - lower).any() else {})
+
+
 def _fixed(**options: Any) -> Callable[[Floats, Floats, float], Mapping[str, Any]]:
     return lambda lower, upper, step: options
 
@@ -105,7 +109,7 @@ SCIPY_SOLVERS = {
             shortcut=run_kernel,
         ),
         ScipySolver("L-BFGS-B", _fixed(ftol=1e-14, gtol=1e-8, maxcor=20), True, True),
-        ScipySolver("TNC", _fixed(maxfun=2000), True, True),
+        ScipySolver("TNC", _tnc_options, True, True),
         ScipySolver("trust-constr", _fixed(maxiter=300), True, takes_constraints=True),
         ScipySolver("Nelder-Mead", _simplex_options, False),
         ScipySolver("Powell", _fixed(xtol=1e-8, ftol=1e-10), False),

@@ -22,6 +22,8 @@ _NEGLIGIBLE = 2e-9
 _MOST_FAILURES = 8
 #: Unit normals that differ by less than this are parallel within the error of differences.
 _PARALLEL = 1e-6
+#: Bounds further off than this are left to the clipping of each point.
+_DISTANT = 1e6
 
 
 class Stalled(Exception):
@@ -71,6 +73,14 @@ class View:
         self._slope_scales = self.unit / self._scales[:, np.newaxis]
         self._value_scale = float(self._scales[0])
 
+    def limits(self) -> tuple[Floats, Floats]:
+        """Return the bounds of the solver's ``y``."""
+        space, axes, start = self._probe.space, self._probe.axes, self._leg.start
+        below, above = (space.lower - start)[axes], (space.upper - start)[axes]
+        if not space.bounded:  # Some solvers break down on bounds such as 1e20.
+            below[below < -_DISTANT], above[above > _DISTANT] = -np.inf, np.inf
+        return below / self.unit, above / self.unit
+
     def end(self) -> Spot:
         """Return the best point, once the solver has stopped."""
         if not self._site.spot.violation or not self.margins or self._base.slopes is None:
@@ -87,12 +97,14 @@ class View:
         return self._probe.space.clip(start + shift)
 
     def fun(self, y: Floats) -> float:
+        """Return the scaled value."""
         spot = self._visit(y).spot
         # A finite value above all others makes a line search step back; NaN would derail it.
         value = 2 * self._worst - self.best.value if spot.failed else spot.value
         return (value - self._offset) / self._value_scale + spot.failed
 
     def jac(self, y: Floats) -> Floats:
+        """Return the gradient of :meth:`fun`."""
         return self._slopes(y)[0]
 
     def constraints(self, with_jac: bool) -> list[dict[str, Any]]:

@@ -20,6 +20,8 @@ _WIDEST_PLAIN = 100
 _WIDEST_MEANT = 1e7
 #: A start may be this many times smaller than its variable, and still do as its unit.
 _LONGEST_PLAIN = 1e3
+#: A smaller start counts as zero, since squares in its units would overflow.
+_LEAST_UNIT = 1e-150
 #: In units of a variable's start value, or of 1 if that is more.
 _FARTHEST = 1e9
 _LONGEST_LEAP, _MOST_DECADES = 1e30, 32
@@ -50,12 +52,13 @@ class Space:
         self._endless = ~(np.isfinite(low) & np.isfinite(high))
         bounded = ~self._endless
         magnitude = np.ones(self.size) if start is None else np.abs(start[self.free])
+        magnitude = np.where(magnitude > np.where(bounded, 1.0, _LEAST_UNIT), magnitude, 1.0)
         if not sampled:
-            bounded &= self.integer | ((high - low) / _WIDEST_MEANT <= np.maximum(magnitude, 1.0))
+            bounded &= self.integer | ((high - low) / _WIDEST_MEANT <= magnitude)
         self._open = ~bounded
         self._origin = np.where(bounded, low, 0.0)
-        self._width = np.where(bounded, high - low, np.where(magnitude > 0, magnitude, 1.0))
-        with np.errstate(over="ignore"):
+        self._width = np.where(bounded, high - low, magnitude)
+        with np.errstate(over="ignore"):  # For a tiny start with one distant bound.
             self.lower, self.upper = (np.array([low, high]) - self._origin) / self._width
         self.bounded = bool(bounded.all())
         # Rounding may leave the scaled upper end short of the user's bound.

@@ -30,6 +30,26 @@ def test_bounds_that_stand_for_infinity_cost_a_local_search_no_digits(ends):
     assert descend(rosen, [2, 3], [ends] * 2).x == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.parametrize("local", ["TNC", "Powell", "COBYLA", "dogbox"])
+@pytest.mark.parametrize("bounds", [None, [(-1e300, 1e300), (0, 1e20)]])
+def test_other_solvers_descend_without_real_bounds(local, bounds):
+    result = descend(lambda x: np.cosh(x - [3, 2]).sum(), [1, 1], bounds, local=local)
+
+    assert result.x == pytest.approx([3, 2], abs=1e-4)
+
+
+@pytest.mark.parametrize("x0", [[1, 1], [1e-15, 1]])
+def test_a_fit_descends_within_bounds_that_stand_for_infinity(x0):
+    times = np.linspace(0, 4, 9)
+
+    def residuals(p):
+        return p[0] * np.exp(-p[1] * times) - 3 * np.exp(-1.3 * times)
+
+    result = parglob.least_squares(residuals, [(0, 1e20)] * 2, x0=x0, method="local")
+
+    assert result.x == pytest.approx([3, 1.3])
+
+
 def test_a_huge_range_that_is_meant_is_crossed():
     result = descend(lambda x: rosen(x / 1e14), [0, 0], [(-2e14, 2e14)] * 2)
 
@@ -69,6 +89,13 @@ def test_huge_penalties_and_masked_values_are_failures(outside):
 
     assert [each.fun for each in result.minima] == pytest.approx([0.5])
     assert result.nfailed
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_point_on_a_sloping_edge_of_the_domain_is_no_minimum(seed):
+    result = parglob.minimize(lambda x: np.nan if x.sum() < 1 else x @ x, [(-2, 2)] * 2, seed=seed)
+
+    assert [each.fun for each in result.minima] == pytest.approx([0.5])
 
 
 def test_slopes_are_given_up_soon_at_the_edge_of_the_domain():
