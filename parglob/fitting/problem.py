@@ -33,10 +33,17 @@ class Fit(Problem):
     #: How many of the smallest residuals count, if not all.
     keep: int | None = None
 
-    has_residuals = True
+    # A fit that meets its target is first taken to its end, where its errors are measured.
+    halts_at_target = False
+
+    @property
+    def gradient_needs_value(self) -> bool:
+        return True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.jac is True and self.vectorized:
+            raise InputError("In a vectorized fit, give jac as a function of one point.", "jac")
         if self.maximize:
             raise InputError("A fit minimises its sum of squares. Remove maximize.", "maximize")
 

@@ -20,7 +20,7 @@ from parglob.fitting.jacobian import Linear, Lineariser, Sample
 from parglob.fitting.steps import Model, gain, with_curvature
 from parglob.fitting.survey import basin_at, loose_directions
 from parglob.local.contract import Ending, Leg
-from parglob.local.descent import Descent
+from parglob.local.descent import Descent, leap
 from parglob.local.probe import Asking, Probe
 from parglob.local.solvers import automatic
 from parglob.local.tally import Spot
@@ -52,6 +52,7 @@ class FitSolver:
                 descent = Descent(probe, automatic, known, 0.0, False, (0, 0))
                 return (yield from descent.confirm(spot, step))
             lower = yield from solve.leave_saddle(solve.end)
+            lower = lower or (yield from leap(probe, spot, 4 * solve.end.blur))
             if lower is None:
                 return Ending(spot, basin_at(solve.lineariser, solve.end, solve.iterations))
             spot = yield from solve.run(Leg(lower.point, step))

@@ -20,6 +20,9 @@ class Leg(NamedTuple):
     precise: bool = False
     #: The function has shown kinks, steps or noise, so its slopes mislead.
     rough: bool = False
+    #: Evaluations have failed nearby. The solver may run along that edge, so it should not be cut
+    #: short for coming back to where it has been.
+    at_edge: bool = False
     #: Shown each better point on the solver's path; returning True ends the leg there.
     far_enough: Callable[[Spot], bool] | None = None
 

@@ -74,9 +74,7 @@ class Descent:
         if not len(self._probe.axes):
             return self._probe.spot(start)
         precise &= len(self._probe.axes) <= _LARGEST_MODEL
-        # A solver that meets an edge beside a point may yet run along it, so none may stop early.
-        far_enough = (lambda spot: False) if self._at_edge else None
-        return self._solver(self._probe, Leg(start, step, precise, self._rough, far_enough))
+        return self._solver(self._probe, Leg(start, step, precise, self._rough, self._at_edge))
 
     def confirm(self, spot: Spot, step: float) -> Asking[Ending]:
         """Go on from a solver's end until it is shown to be a minimum, or the legs run out."""
@@ -127,7 +125,9 @@ class Descent:
             return Ending(seen.spot)
         self._at_edge |= seen.failed
         self._rough |= seen.shape in (Shape.ROUGH, Shape.LEVEL) or seen.failed
-        if seen.shape not in (Shape.BOWL, Shape.SLOPE) and (far := (yield from self._leap(seen))):
+        is_doubtful = seen.shape not in (Shape.BOWL, Shape.SLOPE)
+        if is_doubtful and (far := (yield from leap(self._probe, seen.spot, seen.noise))):
+            self._rough = False  # What looked level was only unresolved.
             return Ending((yield from self.slide(far.point, step, precise=True)))
         if seen.shape is Shape.BOWL or (seen.shape is Shape.SOFT and not mixed):
             return Ending(seen.spot, Basin(slack=100 * seen.noise, bowl=seen.bowl))
@@ -144,17 +144,6 @@ class Descent:
         if ending.basin is not None and problem.conditions and self._thorough:
             return (yield from self._slip_past_bounds(ending.spot)) or ending
         return ending
-
-    def _leap(self, seen: Examination) -> Asking[Spot | None]:
-        """Return a lower point beyond the reach of steps that were scaled by a tiny start."""
-        space, home = self._probe.space, seen.spot
-        if space.bounded or not len(moves := space.leaps(home.point)):
-            return None
-        far = (yield from self._probe.values(space.clip(home.point + moves))).best()
-        if far.rank >= (0.0, home.value - seen.noise - 1e-10 * abs(home.value)):
-            return None
-        self._rough = False  # What looked level was only unresolved.
-        return far
 
     def _slip_past_bounds(self, home: Spot) -> Asking[Ending | None]:
         """Look for a lower point on both sides of a spot on a bound.
@@ -223,6 +212,15 @@ class Descent:
         self._rng = self._rng or np.random.default_rng(self._seed)
         direction = self._rng.standard_normal(self._probe.space.size) * ~self._probe.space.integer
         return direction / np.linalg.norm(direction)
+
+
+def leap(probe: Probe, home: Spot, noise: float) -> Asking[Spot | None]:
+    """Return a lower point beyond the reach of steps that were scaled by a tiny start."""
+    space = probe.space
+    if space.bounded or not len(moves := space.leaps(home.point)):
+        return None
+    far = (yield from probe.values(space.clip(home.point + moves))).best()
+    return far if far.rank < (0.0, home.value - noise - 1e-10 * abs(home.value)) else None
 
 
 def _distance(first: Spot, second: Spot, units: Floats | float = 1.0) -> float:

@@ -72,10 +72,8 @@ class Probe:
         self.plain = VALUE | (CONSTRAINTS if problem.conditions else 0)
         self._allowance = allowance
         self._sign = problem.sign
-        is_fit = problem.has_residuals
-        self._gradient_needs_value = problem.jac is True or is_fit
-        # A fit that meets its target is first taken to its end, where its errors are measured.
-        self._target = -math.inf if is_fit else rules.target
+        self._gradient_needs_value = problem.gradient_needs_value
+        self._target = rules.target if problem.halts_at_target else -math.inf
         self._nfev = self._njev = 0
         self._best_rank = math.inf, 0.0
         self._best_point: Floats | None = None

@@ -65,8 +65,6 @@ class Problem:
         first = points[0] if points else None
         variables = variables_around(first, bounds_for(self.fun, self.bounds), self.integrality)
         starts = _read_starts(points, variables)
-        if self.jac is True and self.vectorized is True and self.has_residuals:
-            raise InputError("In a vectorized fit, give jac as a function of one point.", "jac")
         derived: dict[str, Any] = {
             "args": checks.arguments(self.args),
             "jac": _read_jac(self.jac),
@@ -117,8 +115,13 @@ class Problem:
 
     # A ready-made problem with structure to exploit is a subclass that overrides these.
 
-    #: Whether ``fun`` returns the residuals of a fit.
-    has_residuals: ClassVar[bool] = False
+    #: Whether a local search ends on the first point that meets the target.
+    halts_at_target: ClassVar[bool] = True
+
+    @property
+    def gradient_needs_value(self) -> bool:
+        """Whether a gradient cannot be had without a call of ``fun``."""
+        return self.jac is True
 
     def defaults(self, goal: str) -> dict[str, Any]:
         """Return keywords, such as ``method``, to use where the caller has left the choice."""

@@ -364,3 +364,14 @@ def test_bad_keywords_are_named(keywords, message):
 def test_bad_functions_are_named(fun, keywords, message):
     with pytest.raises(parglob.EvaluationError, match=message):
         parglob.least_squares(fun, on_error="raise", **LOCAL, **keywords)
+
+
+@pytest.mark.parametrize("x0", [[1e-15, 1], [1, 1e-14], [1e-30, 1e-12]])
+def test_a_start_that_is_zero_but_for_rounding_does_not_hold_a_parameter_there(x0):
+    t = np.linspace(0, 2, 20)
+
+    fit = parglob.least_squares(
+        lambda b: b[0] * np.exp(-b[1] * t) - 3 * np.exp(-0.7 * t), x0=x0, method="local"
+    )
+
+    assert fit.x == pytest.approx([3, 0.7])

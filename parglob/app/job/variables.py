@@ -4,7 +4,6 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from parglob import checks
 from parglob.app.job.shapes import Number, Pair, Shape
 from parglob.errors import InputError
 from parglob.problem.variables import Variable, read_variables
@@ -53,20 +52,6 @@ def bounds_of(keywords: dict[str, Any]) -> Any:
             "bounds",
         )
     return bounds
-
-
-def starts_in_order(x0: Any, names: list[str]) -> list[list[float]]:
-    """Return the start points as rows, with values given by name put in the order of ``names``."""
-    rows = []
-    for index, point in enumerate(_points(x0)):
-        key = ("x0",) if point is x0 else ("x0", index)
-        if isinstance(point, dict):
-            checks.known_keys(point, names, "variable", *key)
-            if absent := [name for name in names if name not in point]:
-                raise InputError(f"x0 has no value for {absent[0]!r}. Add one.", *key)
-            point = [point[name] for name in names]
-        rows.append(point)
-    return rows
 
 
 def _points(x0: Any) -> list[Any]:

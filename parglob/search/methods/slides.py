@@ -87,7 +87,7 @@ class Prove(NamedTuple):
         def until_back(probe: Probe, leg: Leg) -> Asking[Spot]:
             # A trial from beside the best point has made its case once it is nearly back.
             home = probe.tally.best
-            if home is None or leg.far_enough:
+            if home is None or leg.far_enough or leg.at_edge:
                 return solver(probe, leg)
             near = _RETURNED * math.dist(leg.start, home.point)
             return solver(

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from parglob.app.job.parts import Plan, Task, blaming
 from parglob.app.job.shapes import JobKeys, Number, Options, Shape, Whole
-from parglob.app.job.variables import Bounds, Starts, bounds_of, starts_in_order, variables_of
+from parglob.app.job.variables import Bounds, Starts, bounds_of, variables_of
 from parglob.problem.formula import FormulaConstraint
 from parglob.problem.problem import Problem
 from parglob.problem.source import load_reference
@@ -68,14 +68,12 @@ def search_plan(problem: Problem, settings: SearchSettings, run: Callable[[], Re
 
 
 def python_keywords(fun: Any, written: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords with methods loaded, formulas parsed and named points in order."""
+    """Return the keywords with methods loaded and formulas parsed."""
     keywords = dict(written)
     if isinstance(fun, Problem) and "bounds" not in keywords:
         variables = fun.space.variables
     else:
         keywords["bounds"], variables = bounds_of(keywords), variables_of(keywords)
-    if "x0" in keywords:
-        keywords["x0"] = starts_in_order(keywords["x0"], [each.name for each in variables])
     for name in sorted(keywords.keys() & {"jac", "method", "local"}):
         keywords[name] = _name_or_reference(keywords[name], name)
     if isinstance(move := keywords.get("options", {}).get("move"), str):
