@@ -1,4 +1,4 @@
-"""The task that gives start filters the gradients at sample points."""
+"""The task that gives a method the gradients at points that it has evaluated."""
 
 import contextlib
 from typing import NamedTuple
@@ -63,6 +63,11 @@ class Slope(NamedTuple):
         return site
 
 
+def slope_cost(size: int) -> int:
+    """Return the most evaluations that one gradient can take."""
+    return 2 * (size + 1)
+
+
 def slopes_at(
     rounds: Rounds, indices: Indices, moves: int = 0, step: float = 0.0
 ) -> Script[tuple[Floats, Floats, Floats]]:
@@ -73,7 +78,7 @@ def slopes_at(
 
     def make(rows: slice) -> Slope | None:
         chosen = indices[rows]
-        allowance = min(search.budget.free, 2 * len(chosen) * (moves + 1) * (search.size + 1))
+        allowance = min(search.budget.free, len(chosen) * (moves + 1) * slope_cost(search.size))
         return Slope(points[chosen], values[chosen], moves, step, allowance) if allowance else None
 
     batch = yield from rounds.carry_out(len(indices), make)

@@ -91,7 +91,6 @@ SAMPLERS: dict[str, Callable[[int, np.random.Generator], Sampler]] = {
     "sobol": sobol,
     "halton": halton,
     "lhs": latin_hypercube,
-    "latin_hypercube": latin_hypercube,
     "normals": SumOfNormals,
     "random": uniform,
 }

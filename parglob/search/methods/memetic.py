@@ -9,6 +9,10 @@ one, and then descends. The variants differ in which member the new minimum chal
 
 With clustering, a trial is not searched from if a better known point lies within MLSL's critical
 distance. In many variables that is measured in a random projection, drawn anew each generation.
+
+The accelerated form is not in the thesis. Its partner is the best of several members, and half of
+its moves towards a better one go as far beyond it, so that the population travels as it shrinks.
+That lets a small population do, and the normal modes of its last minimum make up for the haste.
 """
 
 import math
@@ -20,11 +24,16 @@ from parglob.arrays import Floats, Indices
 from parglob.local.probe import Values
 from parglob.local.tally import Spot
 from parglob.search.linkage import critical_distance
+from parglob.search.methods.modes import follow_modes
 from parglob.search.methods.population import Evolving, gather, put
 from parglob.search.methods.strands import Strand, evaluate, slide, together
 
 #: Clustering forgets the worse half of its points when it holds this many.
 _MEMORY = 4000
+#: The first population, and how often restarts double it.
+_POPULATION, _DOUBLINGS = 20, 4
+#: An accelerated move's partner is the best of so many members.
+_CONTENDERS = 4
 
 
 class Memetic(Evolving):
@@ -40,7 +49,8 @@ class Memetic(Evolving):
         weight: float = 0.5,
         clustering: bool = True,
         projection: int = 3,
-        sigma: float = 2e-3,
+        sigma: float = 1e-4,
+        accelerated: bool = True,
     ) -> None:
         super().__init__(population)
         self._variant = checks.choice(
@@ -50,9 +60,10 @@ class Memetic(Evolving):
         self._clustering = checks.flag(clustering, "options", "clustering")
         self._projection = checks.whole(projection, "options", "projection", at_least=0)
         self._sigma = checks.positive(sigma, "options", "sigma")
+        self._accelerated = checks.flag(accelerated, "options", "accelerated")
 
     def usual_size(self) -> int:
-        return round(11 + 4.5 * math.sqrt(self.search.size))
+        return _POPULATION << min(self.counts.collapses, _DOUBLINGS)
 
     def found(self, size: int) -> Strand[Values]:
         ends = yield from together(_leap(start, None) for start in self.search.sample(size))
@@ -69,18 +80,39 @@ class Memetic(Evolving):
         for place in places.tolist():
             yield from self._challenge(place)
 
+    def finish(self) -> Strand[None]:
+        if self._accelerated:
+            yield from follow_modes(self.search, self.members.best())
+
     def _challenge(self, place: int) -> Strand[None]:
         members = self.members
-        count = len(members.values)
-        own = members.spot(place)
-        other = members.spot((place + int(self.search.rng.integers(1, count))) % count)
+        own, other = members.spot(place), self._partner(place)
         towards = other.rank < own.rank
-        move = (self._weight if towards else -self._weight) * (other.point - own.point)
-        end = yield from self._descend(_within_box(own.point, move), own)
+        end = yield from self._descend(self._trial(own.point, other.point, towards), own)
         if self._variant == "distance" or (self._variant == "hybrid" and not towards):
             place = _nearest_in_value(members, end)
         if end.rank < members.spot(place).rank:
             put(members, place, end)
+
+    def _partner(self, place: int) -> Spot:
+        count, contenders = len(self.members.values), _CONTENDERS if self._accelerated else 1
+        others = (place + self.search.rng.integers(1, count, contenders)) % count
+        return min(map(self.members.spot, others.tolist()), key=lambda spot: spot.rank)
+
+    def _trial(self, own: Floats, other: Floats, towards: bool) -> Floats:
+        """Return a point on the line through two minima, between them if it must be.
+
+        Halfway between minima the slope of regular ripples vanishes, and the gradient shows the
+        trend beneath them. A trial that was bent back into the box would lose that.
+        """
+        move = self._weight * (other - own)
+        if not towards:
+            trial = own - move
+        elif self._accelerated and self.search.rng.random() < 0.5:
+            trial = other + move
+        else:
+            trial = own + move
+        return trial if trial.min() >= 0 and trial.max() <= 1 else (own + move).clip(0, 1)
 
     def _descend(self, start: Floats, own: Spot) -> Strand[Spot]:
         if self._clustering:
@@ -97,12 +129,6 @@ class Memetic(Evolving):
 def _leap(start: Floats, rival: Spot | None) -> Strand[Spot]:
     """Descend with a first step of a third of each range or more, over many shallow minima."""
     return slide(start, math.sqrt(max(len(start) / 10, 1)), rival, solver="L-BFGS-B")
-
-
-def _within_box(point: Floats, move: Floats) -> Floats:
-    """Return ``point + move``, but halfway to any bound that it would cross."""
-    moved = point + move
-    return np.where((moved < 0) | (moved > 1), (point + (moved > 1)) / 2, moved)
 
 
 def _nearest_in_value(members: Values, spot: Spot) -> int:

@@ -77,9 +77,13 @@ class Evolving(Seeker):
         found = yield from evaluate(self.search.sample(size))
         return found._replace(points=found.points.copy())
 
+    def finish(self) -> Strand[None]:
+        """Make the most of a population that has collapsed."""
+        yield from ()
+
     def explore(self) -> Strand[None]:
-        size = self._population or max(self.usual_size(), 2 * self.width)
         while True:
+            size = self._population or max(self.usual_size(), 2 * self.width)
             self.members = yield from self.found(size)
             #: The generations so far, with fractions.
             self.age = self._improved_at = self._judged_at = 0.0
@@ -88,6 +92,7 @@ class Evolving(Seeker):
             self._level = _LEVEL * float(np.median(finite) - finite.min()) if len(finite) else 0.0
             lanes = np.array_split(np.arange(size), min(self.search.window, size))
             yield from together(map(self._lane, lanes))
+            yield from self.finish()
             self.counts.collapses += 1
 
     def _lane(self, places: Indices) -> Strand[None]:

@@ -16,6 +16,7 @@ import numpy as np
 from parglob.arrays import Floats
 from parglob.local.probe import Values
 from parglob.local.tally import Spot
+from parglob.search.gradients import Slope, Sloped, slope_cost
 from parglob.search.methods.slides import Prove, Slide
 from parglob.search.state import SearchState
 from parglob.search.tasks import Descended, Evaluate, Evaluated
@@ -44,6 +45,11 @@ class _Proving(NamedTuple):
 def evaluate(points: Floats) -> Strand[Values]:
     """Evaluate rows of points, after moving them into the box and onto the integers."""
     return (yield points)
+
+
+def gradient(spot: Spot) -> Strand[Floats]:
+    """Return the gradient at an evaluated point. It is zero where it cannot be had."""
+    return (yield spot)
 
 
 def slide(
@@ -103,7 +109,7 @@ class Loom:
     def start(self, strand: Strand[Any]) -> None:
         self._resume(_Thread(strand), None)
 
-    def propose(self, room: int) -> Evaluate | Slide | Prove | None:
+    def propose(self, room: int) -> Evaluate | Slope | Slide | Prove | None:
         """Return a task for the oldest order. Only a slide that leads may exceed ``room``."""
         if not self._waiting or room <= 0:
             return None
@@ -118,10 +124,10 @@ class Loom:
                 self._waiting.popleft()
         return task
 
-    def absorb(self, task: Any, result: Evaluated | Descended) -> None:
+    def absorb(self, task: Any, result: Evaluated | Sloped | Descended) -> None:
         thread, place = self._under_way.pop(id(task))
-        if isinstance(result, Descended):
-            self._resume(thread, result.end)
+        if not isinstance(result, Evaluated):
+            self._resume(thread, result.slopes[0] if isinstance(result, Sloped) else result.end)
             return
         thread.parts[place] = result
         thread.awaited -= 1
@@ -136,8 +142,11 @@ class Loom:
         thread.sent += len(task.points)
         return task
 
-    def _local(self, order: _Sliding | _Proving, room: int) -> Slide | Prove | None:
+    def _local(self, order: Spot | _Sliding | _Proving, room: int) -> Slope | Slide | Prove | None:
         search = self._search
+        if isinstance(order, Spot):
+            allowance = min(slope_cost(search.size), room)
+            return Slope(order.point[np.newaxis], np.array([order.value]), 0, 0.0, allowance)
         step = order.step if isinstance(order, _Sliding) else 0.01
         descend = search.descend(order.start, step, thorough=False)
         if descend is None:
