@@ -7,7 +7,7 @@ smooth problem, and n + 1 evaluations tell whether the variables can be searched
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,12 +28,12 @@ _REWARD = 3.0
 _SAMPLES_A_START = 12
 #: Evaluations a variable after which a slide that does not lead gives up.
 _PATIENCE = 30
+#: Evaluations a variable after which a slide ends, if all the workers can go on from the best.
+_HEAT = 8
 #: The share of hops that follow the line between two minima.
 _LEAPS = 0.4
 #: Points on each axis: in one turn of a scan, and before it moves to a new base.
 _SCAN, _DEEPEST_SCAN = 15, 400
-#: CMA-ES opens a run of many workers only if the budget lasts this many waves.
-_LONG_RUN = 200
 #: Points a variable up to which trying all of them is no dearer than searching.
 _LARGEST_GRID = 1000
 
@@ -80,14 +80,14 @@ class Portfolio(Seeker):
     def _open(self) -> Strand[None]:
         search, width = self.search, self.width
         yield from self._draw(max(min(3 * (search.size + 1), self.left // 5), width))
-        # Many workers do not hasten a slide, but they do hasten a scan or a population.
-        is_wide = width >= 3 * (search.size + 1) and self.left > _LONG_RUN * width
-        if is_wide and not search.problem.conditions:
+        # Many workers do not hasten a slide, but they do a scan, a sprint or a population.
+        if self.is_wide:
             yield from self._scan()
             if not (self._profiles and self._profiles.additive):
+                yield from self.sprint(self.left // 2)
                 yield from self._evolve()
         starts = self._sample.best_share(1.0)[: self._abreast].tolist()
-        yield from together(self._slide_from(index, 0.2, None) for index in starts)
+        yield from self._side_by_side(self._slide_from(index, 0.2, None) for index in starts)
 
     def _start(self) -> Strand[None]:
         """Slide from good samples that have no better point nearby, as MLSL does."""
@@ -99,14 +99,14 @@ class Portfolio(Seeker):
         ranked = sample.best_share(1.0)
         starts = [*dict.fromkeys(starts + ranked[ranked >= old].tolist())][:count]
         step = min(radius / 3, 0.1)
-        yield from together(self._slide_from(index, step, search.best) for index in starts)
+        yield from self._side_by_side(self._slide_from(index, step, search.best) for index in starts)
 
     def _hop(self) -> Strand[None]:
         """Slide from points beside the best, at distances of every scale."""
         if self.search.best is None:
             return
         each = math.ceil(self._slides_a_turn / self._abreast)
-        yield from together(self._hops(each) for _ in range(self._abreast))
+        yield from self._side_by_side(self._hops(each) for _ in range(self._abreast))
 
     def _scan(self) -> Strand[None]:
         """Search along the axes: briefly, or for as long as it pays if their moves add up."""
@@ -121,7 +121,8 @@ class Portfolio(Seeker):
                 return
         yield from self._deepen(profiles)
         if search.best and search.best is not base:
-            yield from slide(search.best.point, 1e-3)
+            yield from self.sprint(self.left // 2)
+            yield from self._slide(search.best.point, 1e-3, None)
 
     def _evolve(self) -> Strand[None]:
         """Run CMA-ES over the whole box, with twice the last population if the budget allows."""
@@ -154,7 +155,16 @@ class Portfolio(Seeker):
         self._sample.extend(found.points, found.values, found.violations)
 
     def _slide(self, start: Floats, step: float, rival: Spot | None) -> Strand[Spot]:
-        return slide(start, step, rival, _PATIENCE * (self.search.size + 1))
+        each = self.search.size + 1
+        most = _HEAT * each if self.can_sprint else math.inf
+        return slide(start, step, rival, _PATIENCE * each, most=most)
+
+    def _side_by_side(self, slides: Iterable[Strand[None]]) -> Strand[None]:
+        """Run the slides. With many workers they are cut short, and all go on with the winner."""
+        before = self.search.best
+        yield from together(slides)
+        if self.improves_on(before):
+            yield from self.sprint(self.left // 2)
 
     def _slide_from(self, index: int, step: float, rival: Spot | None) -> Strand[None]:
         self._sample.link(index, 0.0)

@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from parglob.local.contract import Basin
+from parglob.local.solvers import automatic
 from parglob.local.tally import Spot
+from parglob.search.methods.newton import newton, step_cost
 from parglob.search.methods.slides import Slide
 from parglob.search.methods.strands import Loom, Strand, evaluate, prove, together
 from parglob.search.state import SearchState
@@ -28,6 +30,8 @@ _FEWEST_WAVES = 30
 _FEWEST_TRIALS, _LEAST_EFFORT = 40, 1000
 _LEAST_EFFORT_IF_RUGGED = 12_000
 _RUNNERS_UP = 8
+#: Newton's steps that suffice near a smooth minimum.
+_FEW_STEPS = 5
 #: Searches that end this close together, in scaled coordinates, need only one proof.
 _SAME_END = 1e-2
 
@@ -51,6 +55,8 @@ class Seeker(ABC):
         self._tried: tuple[Spot | None, int] = None, 0
         self._looked_at = 0
         self._proof_is_hard = False
+        #: Nothing needs a proof, so until the next result exploring may spend the reserve.
+        self._is_released = False
         #: The standard deviation of repeated evaluations at the best point.
         self._noise = 0.0
         #: Where the best slides ended, best first, and those that have had their turn at a proof.
@@ -62,6 +68,24 @@ class Seeker(ABC):
         """The evaluations that remain for exploring."""
         return self.search.budget.limit - self.search.budget.spent - self._reserve
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether a quasi-Newton descent would leave most of the workers idle."""
+        return self.width >= 3 * (self.search.size + 1) and not self.search.problem.conditions
+
+    @property
+    def can_sprint(self) -> bool:
+        search = self.search
+        is_free = search.solver is automatic and not search.problem.space.integer.any()
+        return self.is_wide and is_free and not self._noise
+
+    def sprint(self, most: int) -> Strand[bool]:
+        """Descend from the best point on all workers, if that suits. Tell if it came to rest."""
+        search = self.search
+        if not (self.can_sprint and search.best):
+            return False
+        return (yield from newton(search.best, self.width, most))
+
     def propose(self) -> Any | None:
         if not self._begun:  # Not before, so that a search from x0 can have ended.
             self._begun = True
@@ -70,13 +94,16 @@ class Seeker(ABC):
         if not polishing.is_idle:
             return polishing.propose(free)
         room, has_ended = free - self._reserve, self._exploring.is_idle
-        if has_ended or room <= 0 or search.rule.is_met(self.counts):
+        if self._is_released:
+            room = free
+        elif has_ended or room <= 0 or search.rule.is_met(self.counts):
             if self._exploring.is_busy or free < search.budget.limit - search.budget.spent:
                 return None
             room = free
             if self._start_polish(min(free, self._ample // self.width + self._proof)):
                 return polishing.propose(free)
             search.apply_rule(self.counts)
+            self._is_released = True
         elif search.budget.spent > self._time_to_look:
             self._looked_at = search.budget.spent
             most = max(self._proof, min(search.budget.spent // 5, self._ample) // self.width)
@@ -86,6 +113,7 @@ class Seeker(ABC):
 
     def absorb(self, task: Any, result: Any) -> None:
         search, counts = self.search, self.counts
+        self._is_released = False
         if isinstance(task, Slide) and not result.end.violation and result.basin is None:
             self._note_end(result.end)
         if self.improves_on(self._leader):
@@ -128,7 +156,13 @@ class Seeker(ABC):
         if not self.ends:  # The best point has yet to be descended from.
             barest += 25 * (self.search.size + 1)
         least = max(min(self._proof, limit // 6), min(barest, limit // 3))
-        return max(least, min(share, self._ample) // self.width)
+        return max(least, min(share, self._ample) // self.width) + self._final_sprint
+
+    @property
+    def _final_sprint(self) -> int:
+        """The evaluations for the sprint that opens a polish."""
+        wanted = _FEW_STEPS * step_cost(self.search.size) if self.can_sprint else 0
+        return min(wanted, self.search.budget.limit // 8)
 
     @property
     def _time_to_look(self) -> float:
@@ -151,6 +185,10 @@ class Seeker(ABC):
             settled = bool(self.ends) and math.dist(self.ends[0].point, best.point) < 1e-6
             if most > self._proof:
                 yield from self._measure_noise(best)
+            spare = min(search.budget.free - self._proof, self._final_sprint)
+            if spare > 0 and not settled:
+                settled = yield from self.sprint(spare)
+                best = search.best or best
             yield from prove(best.point, settled, most, self._noise)
             assert search.best is not None
             self._proof_is_hard = not (search.best.violation or self._is_listed(search.best))

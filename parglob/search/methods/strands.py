@@ -33,6 +33,7 @@ class _Sliding(NamedTuple):
     rival: Spot | None
     patience: float
     solver: str | None
+    most: float
 
 
 class _Proving(NamedTuple):
@@ -58,9 +59,10 @@ def slide(
     rival: Spot | None = None,
     patience: float = math.inf,
     solver: str | None = None,
+    most: float = math.inf,
 ) -> Strand[Spot]:
     """Descend without proof, giving up when ``rival`` is out of reach: see :class:`Slide`."""
-    return (yield _Sliding(start, step, rival, patience, solver))
+    return (yield _Sliding(start, step, rival, patience, solver, most))
 
 
 def prove(start: Floats, settled: bool, most: int, noise: float) -> Strand[Spot]:
@@ -159,7 +161,7 @@ class Loom:
         # The budget shares itself among a full window, but there may be far fewer searches.
         budget, searches = search.budget, len(self._waiting) + len(self._under_way)
         share = min((budget.limit - budget.spent) // (2 * searches - 1), budget.free)
-        descend = descend._replace(allowance=max(descend.allowance, share))
+        descend = descend._replace(allowance=int(min(max(descend.allowance, share), order.most)))
         patience = int(min(order.patience, room))
         if search.problem.conditions or search.problem.space.integer.any():
             # Here the values on the way do not tell whether a search leads.
