@@ -17,6 +17,7 @@ import numpy as np
 from parglob import checks
 from parglob.arrays import Floats, Indices
 from parglob.search.catalogue import Entry
+from parglob.search.crowd import likely_workers
 from parglob.search.linkage import Sample
 from parglob.search.samplers import SumOfNormals
 from parglob.search.state import SearchState
@@ -102,6 +103,7 @@ class Rounds:
 
     def begin(self, search: SearchState) -> None:
         self.search = search
+        self.workers = likely_workers(search)
         self.sample = Sample(search.size)
         #: How many points of the sample came from the sampler.
         self.drawn = 0

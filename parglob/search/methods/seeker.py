@@ -16,14 +16,13 @@ import numpy as np
 from parglob.local.contract import Basin
 from parglob.local.solvers import automatic
 from parglob.local.tally import Spot
+from parglob.search.crowd import likely_workers
 from parglob.search.methods.newton import newton, step_cost
 from parglob.search.methods.slides import Slide
 from parglob.search.methods.strands import Loom, Strand, evaluate, prove, together
 from parglob.search.state import SearchState
 from parglob.search.stopping import Counts
 
-#: A run's window is this many times its workers, unless the user sets it.
-_WINDOW_A_WORKER = 8
 #: However many workers there are, the budget is spread over at least this many waves.
 _FEWEST_WAVES = 30
 #: The stall rule waits for at least 40 trials, which stand for so many evaluations a variable.
@@ -44,9 +43,8 @@ class Seeker(ABC):
     def begin(self, search: SearchState) -> None:
         self.search = search
         self.counts = Counts()
-        workers = math.ceil(search.window / _WINDOW_A_WORKER)
         #: How many evaluations can usefully be under way at once.
-        self.width = max(min(workers, search.budget.limit // _FEWEST_WAVES), 1)
+        self.width = max(min(likely_workers(search), search.budget.limit // _FEWEST_WAVES), 1)
         self._exploring, self._polishing = Loom(search, self.width), Loom(search, self.width)
         self._begun = False
         self._leader: Spot | None = None

@@ -62,7 +62,7 @@ class Funnels:
             before = search.tally.nfev
             # Enough runs to fill the workers, but not so many that they overshoot the share.
             affordable = int(self._share * before / (_RUN_COST * search.size))
-            count = max(min(search.window // 16, affordable), 1)
+            count = max(min(self._rounds.workers // 2, affordable), 1)
             yield from self._side_by_side([self._run(*start) for start in self._starts(count)])
             yield from self._rounds.wait()
             if search.tally.nfev == before:

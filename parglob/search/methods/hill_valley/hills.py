@@ -38,11 +38,15 @@ class HillTest:
         for ends, end_heights in self._better_points(indices, heights, infeasible, tries):
             rows = np.flatnonzero(isolated & (end_heights < np.inf))
             ceilings = heights[rows]
-            for share in STATIONS:
-                stations = space.snap(points[rows] + share * (ends[rows] - points[rows]))
-                found = _heights(*(yield from self._rounds.evaluate(stations)), infeasible[rows])
-                falls = found <= np.maximum(ceilings, end_heights[rows])
-                rows, ceilings = rows[falls], found[falls]
+            # The later stations may prove needless, so they wait unless there are workers to spare.
+            at_once = len(STATIONS) * len(rows) <= self._rounds.workers
+            for shares in [STATIONS] if at_once else zip(STATIONS):
+                stations = points[rows] + np.multiply.outer(shares, ends[rows] - points[rows])
+                answers = yield from self._rounds.evaluate(space.snap(np.vstack(stations)))
+                found = _heights(*np.reshape(answers, (2, len(shares), len(rows))), infeasible[rows])
+                before = np.vstack([ceilings, found[:-1]])
+                falls = (found <= np.maximum(before, end_heights[rows])).all(axis=0)
+                rows, ceilings = rows[falls], found[-1, falls]
             isolated[rows] = False
         return isolated
 

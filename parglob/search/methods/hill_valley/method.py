@@ -130,6 +130,8 @@ class HillValley(Rounds):
             # The best minima have a pattern of their own, and it leads to more of the best.
             for among in (known // 27, known // 5, known):
                 count = min(int(credit / _GUESS_COST), among)
+                if among == known and self.workers > 1 and self._has_ample_budget:
+                    count = max(count, self.workers)  # So many take no longer than one.
                 if count > 0 and among >= min(known, 4 * size):
                     yield from self._guess(among, count)
             yield from self.wait()
