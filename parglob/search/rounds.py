@@ -21,8 +21,9 @@ from parglob.search.crowd import likely_workers
 from parglob.search.linkage import Sample
 from parglob.search.samplers import SumOfNormals
 from parglob.search.state import SearchState
-from parglob.search.stopping import Counts, Evidence, unseen_by_decline
+from parglob.search.stopping import Counts, Evidence
 from parglob.search.tasks import Descend, Descended
+from parglob.search.unseen import unseen_by_decline
 
 T = TypeVar("T")
 Script = Generator[Any, None, T]

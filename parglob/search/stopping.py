@@ -239,6 +239,8 @@ class Collapse:
 
 
 class Never:
+    """Leaves the end to the budget, the target or the method."""
+
     reason = ""
     needs = Evidence.NONE
 
@@ -260,7 +262,7 @@ RULES: dict[str, Callable[[np.random.Generator], Rule]] = {
 }
 
 _NEEDS = {
-    Evidence.NONE: "a population",
+    Evidence.NONE: "a population, as in method='memetic_de'",
     Evidence.SPREAD: "a sample that is spread over the whole box",
     Evidence.CLUSTERED: "uniform points that are each assigned to a basin, as in method='mlsl'",
     Evidence.SEARCHED: "a local search from every uniform point, as in method='multistart'",
@@ -274,7 +276,7 @@ def check_rule(name: str, method_name: str, method: object, sampler: str) -> str
         evidence, source = Evidence.SPREAD, f"{source} with sampler 'normals'"
     needs = {each: make(np.random.default_rng(0)).needs for each, make in RULES.items()}
     suited = [each for each in RULES if needs[each] <= evidence]
-    if evidence > Evidence.NONE:  # A method that counts trials keeps no population.
+    if not getattr(method, "can_collapse", False):
         suited.remove("collapse")
     if name not in suited:
         raise InputError(
@@ -289,23 +291,3 @@ def rule_for_all_minima(method: object) -> str:
     """Return the rule that ``stop="auto"`` stands for in ``find_minima``."""
     counts_trials = getattr(method, "evidence", Evidence.NONE) > Evidence.NONE
     return getattr(method, "usual_rule", "double_box" if counts_trials else "stall")
-
-
-def unseen_by_hits(hits: list[int]) -> float:
-    """Estimate the minima that independent searches missed, from those hit just once or twice.
-
-    This is Chao's (1987) estimator with its bias corrected. It errs low if basins differ widely.
-    """
-    once, twice = hits.count(1), hits.count(2)
-    return once * (once - 1) / (2 * (twice + 1))
-
-
-def unseen_by_decline(first_half: int, second_half: int) -> float:
-    """Estimate the minima that remain, from those found in each half of the effort.
-
-    Each further half is taken to yield the same fraction of the one before, as in the removal
-    method of ecology. A yield that has hardly fallen says only that many remain, so the
-    estimate is at most twice the second half's.
-    """
-    decline = max(first_half - second_half, second_half / 2, 1)
-    return second_half**2 / decline

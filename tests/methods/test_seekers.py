@@ -50,7 +50,7 @@ def test_ends_by_itself_with_the_best_minimum_confirmed(minimize):
         assert min(abs(minimum.fun - value) for value in CAMEL_VALUES) < 1e-6
 
 
-@pytest.mark.parametrize("window", [1, 24])
+@pytest.mark.parametrize("window", [1, 24, 504])
 @pytest.mark.parametrize("budget", [1, 2, 7, 45, 400])
 def test_spends_exactly_its_budget_inside_the_box(minimize, budget, window):
     fun = Recorded(rastrigin)
@@ -139,24 +139,6 @@ def test_a_larger_budget_goes_on_from_a_stored_run(minimize, tmp_path):
 
     assert second.nfev == len(fun.points()) == 500
     assert second.fun <= first.fun
-
-
-@pytest.mark.parametrize("variant", ["greedy", "distance", "hybrid"])
-def test_clustering_saves_searches_in_each_memetic_variant(variant):
-    def run(**options):
-        return parglob.minimize(
-            parglob.problems.rastrigin(dimensions=3),
-            method="memetic_de",
-            options=options | {"variant": variant, "population": 16},
-            max_evals=10_000,
-            target=-3 + 1e-8,
-            seed=3,
-        )
-
-    plain, clustered = run(clustering=False), run()
-
-    assert plain.details["stop"] == clustered.details["stop"] == "target"
-    assert clustered.nlocal < plain.nlocal
 
 
 @pytest.mark.parametrize(

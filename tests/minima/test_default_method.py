@@ -57,12 +57,10 @@ def test_funnels_reach_both_bottoms_among_countless_ripples():
         squares = (offsets**2).sum(axis=1).min(axis=0)
         return squares * (2 + np.sin(40 * x * np.roll(x, 1, axis=0)).mean(axis=0)) + squares**0.25
 
-    def bottoms(**options):
-        keywords = {"vectorized": True, "max_evals": 25_000, "seed": 1, "options": options}
-        result = parglob.find_minima(two_funnels, [(-5, 5)] * 4, **keywords)
-        return sum(minimum.fun < 1e-2 for minimum in result.minima)
+    keywords = {"vectorized": True, "max_evals": 25_000, "seed": 1}
+    result = parglob.find_minima(two_funnels, [(-5, 5)] * 4, **keywords)
 
-    assert bottoms() == 2
+    assert sum(minimum.fun < 1e-2 for minimum in result.minima) == 2
 
 
 def test_an_equality_does_not_hide_minima():

@@ -7,7 +7,8 @@ import pytest
 
 import parglob
 from landscapes import CAMEL_BOUNDS, camel
-from parglob.search.stopping import RULES, Counts, unseen_by_decline, unseen_by_hits
+from parglob.search.stopping import RULES, Counts
+from parglob.search.unseen import unseen_by_decline, unseen_by_hits
 
 
 def stop_of(name, outcomes):
@@ -75,6 +76,7 @@ def test_each_rule_ends_a_multistart_and_is_named(stop):
         ({"method": "adapt", "stop": "zielinski"}, "method='mlsl'"),
         ({"method": "mlsl", "stop": "observables"}, "method='multistart'"),
         ({"method": "mlsl", "stop": "collapse"}, "a population"),
+        ({"method": "portfolio", "stop": "collapse"}, "a population"),
         ({"method": "multistart", "sampler": "normals", "stop": "bayesian"}, "sampler 'normals'"),
         ({"method": "local", "x0": [0, 0], "stop": "double_box"}, "spread over the whole box"),
     ],

@@ -23,6 +23,8 @@ _ACCEPTED = 0.4
 class Annealing(Seeker):
     """``sweeps`` is the number of moves a variable in which the first run cools."""
 
+    can_collapse = True
+
     def __init__(self, sweeps: int = 250, chains: int | None = None) -> None:
         self._sweeps = checks.whole(sweeps, "options", "sweeps")
         self._chains = None if chains is None else checks.whole(chains, "options", "chains")

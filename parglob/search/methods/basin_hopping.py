@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from parglob import checks
-from parglob.search.methods.funnels import FunnelOptions, Funnels, Walker
+from parglob.search.methods.walkers import Walker, WalkOptions, Walks
 from parglob.search.state import SearchState
 
 
@@ -23,31 +23,31 @@ class BasinHopping:
         move: Callable[..., Any] | None = None,
         starts: int | None = None,
     ) -> None:
-        self._options = FunnelOptions.checked(patience, step, move)
+        self._options = WalkOptions.checked(patience, step, move)
         self._most = math.inf if starts is None else checks.whole(starts, "options", "starts")
 
     def begin(self, search: SearchState) -> None:
-        self._funnels = Funnels(search, self._options)
+        self._walks = Walks(search, self._options)
         self._search = search
         self._walkers: list[Walker] = []
         self._started = 0
 
     def propose(self) -> Any | None:
         for walker in self._walkers:
-            if (task := self._funnels.advance(walker)) is not None:
+            if (task := self._walks.advance(walker)) is not None:
                 return task
         # Twice the walkers that could fill the window, since each has spells of one task or none.
-        enough = min(self._search.window, 2 * self._search.window / self._funnels.breadth)
+        enough = min(self._search.window, 2 * self._search.window / self._walks.breadth)
         while len(self._walkers) < enough and self._started < self._most:
-            walker = self._funnels.new_walker()
+            walker = self._walks.new_walker()
             self._started += 1
-            if not self._funnels.is_at_bottom(walker):
+            if not self._walks.is_at_bottom(walker):
                 self._walkers.append(walker)
-                return self._funnels.advance(walker)
+                return self._walks.advance(walker)
         return None
 
     def absorb(self, task: Any, result: Any) -> None:
-        walker = self._funnels.absorb(task, result)
-        if self._funnels.is_at_bottom(walker):
+        walker = self._walks.absorb(task, result)
+        if self._walks.is_at_bottom(walker):
             self._walkers.remove(walker)
-            self._funnels.count_trial()
+            self._walks.count_trial()

@@ -28,6 +28,8 @@ LARGEST_GROWTH = 256
 class CmaEs(Seeker):
     """``population`` and ``spread`` are those of the first run; ``growth`` is by restart."""
 
+    can_collapse = True
+
     def __init__(
         self, population: int | None = None, spread: float = 0.2, growth: float = 2.0
     ) -> None:

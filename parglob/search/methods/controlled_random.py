@@ -12,10 +12,9 @@ from parglob.search.methods.strands import Strand, evaluate
 
 
 class ControlledRandom(Evolving):
-    patience = 30
+    """Its one option is ``population``."""
 
-    def __init__(self, population: int | None = None) -> None:
-        super().__init__(population)
+    patience = 30
 
     def usual_size(self) -> int:
         return 10 * (self.search.size + 1)

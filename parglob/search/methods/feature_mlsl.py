@@ -20,7 +20,7 @@ from parglob import checks
 from parglob.arrays import Floats
 from parglob.errors import InputError
 from parglob.search.linkage import critical_distance, distances_to_better
-from parglob.search.methods.funnels import FunnelOptions, Funnels, Walker
+from parglob.search.methods.walkers import Walker, WalkOptions, Walks
 from parglob.search.state import SearchState
 
 #: A batch is at least this share of the sample, so that all the clustering costs N log N.
@@ -50,7 +50,7 @@ class FeatureMlsl:
                 concentration, "options", "concentration", at_least=0
             )
         self._sigma = checks.positive(sigma, "options", "sigma")
-        self._options = FunnelOptions.checked(patience, step, move)
+        self._options = WalkOptions.checked(patience, step, move)
         self._most = math.inf if starts is None else checks.whole(starts, "options", "starts")
 
     def begin(self, search: SearchState) -> None:
@@ -60,8 +60,8 @@ class FeatureMlsl:
                 "method",
             )
         self._search = search
-        self._funnels = funnels = Funnels(search, self._options)
-        hops = funnels.pace.concentration if self._concentration is None else self._concentration
+        self._walks = walks = Walks(search, self._options)
+        hops = walks.pace.concentration if self._concentration is None else self._concentration
         self._first_searches = 1 + hops
         self._started = self._concentrated = self._clustered = self._counted = 0
         self._concentrating: list[Walker] = []
@@ -73,31 +73,31 @@ class FeatureMlsl:
         self._waiting: dict[int, Walker] = {}
 
     def propose(self) -> Any | None:
-        funnels = self._funnels
+        walks = self._walks
         for walker in self._descending:
-            if (task := funnels.advance(walker)) is not None:
+            if (task := walks.advance(walker)) is not None:
                 return task
         for walker in self._concentrating:
-            if (task := funnels.advance(walker, self._first_searches)) is not None:
+            if (task := walks.advance(walker, self._first_searches)) is not None:
                 return task
         if not self._search.budget.search_allowance():
             return None
         if self._chosen:
             self._descending.append(self._chosen.popleft())
-            return funnels.advance(self._descending[-1])
+            return walks.advance(self._descending[-1])
         if self._started >= self._most:
             return None
         self._started += 1
-        walker = funnels.new_walker()
+        walker = walks.new_walker()
         if walker.spot is not None:  # The best point from x0 needs no concentration.
             self._take_concentrated(walker)
             return self.propose()
         self._concentrating.append(walker)
-        return funnels.advance(walker, self._first_searches)
+        return walks.advance(walker, self._first_searches)
 
     def absorb(self, task: Any, result: Any) -> None:
-        walker = self._funnels.absorb(task, result)
-        at_bottom = self._funnels.is_at_bottom(walker)
+        walker = self._walks.absorb(task, result)
+        at_bottom = self._walks.is_at_bottom(walker)
         if walker in self._concentrating:
             if at_bottom or (walker.searches >= self._first_searches and not walker.under_way):
                 self._concentrating.remove(walker)
@@ -108,11 +108,11 @@ class FeatureMlsl:
         # A start is a trial once it has been passed over, or taken to the bottom.
         while self._counted < self._clustered - len(self._chosen) - len(self._descending):
             self._counted += 1
-            self._funnels.count_trial()
+            self._walks.count_trial()
 
     def _take_concentrated(self, walker: Walker) -> None:
         self._concentrated += 1
-        if self._note(walker) and not self._funnels.is_at_bottom(walker):
+        if self._note(walker) and not self._walks.is_at_bottom(walker):
             self._waiting[len(self._ranks) - 1] = walker
         new = self._concentrated - self._clustered
         if new >= max(self._batch, _GROWTH * self._clustered) or self._concentrated == self._most:

@@ -37,7 +37,10 @@ _CONTENDERS = 4
 
 
 class Memetic(Evolving):
-    """``projection`` is the number of dimensions in which to cluster; 0 keeps all."""
+    """``projection`` is the number of dimensions in which to cluster; 0 keeps all.
+
+    Without ``accelerated``, the moves are those of the thesis and no modes are followed.
+    """
 
     patience = 100
     rule_for_best = "collapse"

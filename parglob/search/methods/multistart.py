@@ -9,8 +9,9 @@ from parglob.search.catalogue import Entry
 from parglob.search.rounds import note_ending, watchful
 from parglob.search.samplers import SumOfNormals
 from parglob.search.state import SearchState
-from parglob.search.stopping import Counts, Evidence, unseen_by_hits
+from parglob.search.stopping import Counts, Evidence
 from parglob.search.tasks import Descend, Descended
+from parglob.search.unseen import unseen_by_hits
 
 _DRAW = 64
 

@@ -59,14 +59,16 @@ class Evolving(Seeker):
     lane, and a step is a generation.
     """
 
+    can_collapse = True
     #: The generations without a better best member after which a population is given up.
     patience = 50
 
-    def __init__(self, population: int | None) -> None:
+    def __init__(self, population: int | None = None) -> None:
         self._population = read_population(population)
 
     @abstractmethod
-    def usual_size(self) -> int: ...
+    def usual_size(self) -> int:
+        """Return the size of the next population, if the user has given none."""
 
     @abstractmethod
     def step(self, places: Indices) -> Strand[None]:

@@ -29,7 +29,7 @@ _SAMPLES_A_START = 12
 #: Evaluations a variable after which a slide that does not lead gives up.
 _PATIENCE = 30
 #: Evaluations a variable after which a slide ends, if all the workers can go on from the best.
-_HEAT = 8
+_SHORT_SLIDE = 8
 #: The share of hops that follow the line between two minima.
 _LEAPS = 0.4
 #: Points on each axis: in one turn of a scan, and before it moves to a new base.
@@ -47,6 +47,8 @@ class _Way:
 
 
 class Portfolio(Seeker):
+    """It has no options."""
+
     def explore(self) -> Strand[None]:
         search, size = self.search, self.search.size
         every = _every_point(search.problem.space, min(self.left, _LARGEST_GRID * size))
@@ -99,7 +101,9 @@ class Portfolio(Seeker):
         ranked = sample.best_share(1.0)
         starts = [*dict.fromkeys(starts + ranked[ranked >= old].tolist())][:count]
         step = min(radius / 3, 0.1)
-        yield from self._side_by_side(self._slide_from(index, step, search.best) for index in starts)
+        yield from self._side_by_side(
+            self._slide_from(index, step, search.best) for index in starts
+        )
 
     def _hop(self) -> Strand[None]:
         """Slide from points beside the best, at distances of every scale."""
@@ -156,7 +160,7 @@ class Portfolio(Seeker):
 
     def _slide(self, start: Floats, step: float, rival: Spot | None) -> Strand[Spot]:
         each = self.search.size + 1
-        most = _HEAT * each if self.can_sprint else math.inf
+        most = _SHORT_SLIDE * each if self.can_sprint else math.inf
         return slide(start, step, rival, _PATIENCE * each, most=most)
 
     def _side_by_side(self, slides: Iterable[Strand[None]]) -> Strand[None]:

@@ -36,6 +36,8 @@ _SAME_END = 1e-2
 
 
 class Seeker(ABC):
+    """A method that explores in one strand, which a polish in another interrupts."""
+
     @abstractmethod
     def explore(self) -> Strand[None]:
         """Search until stopped, or until no point is left to try."""

@@ -61,7 +61,10 @@ def slide(
     solver: str | None = None,
     most: float = math.inf,
 ) -> Strand[Spot]:
-    """Descend without proof, giving up when ``rival`` is out of reach: see :class:`Slide`."""
+    """Descend without proof, giving up when ``rival`` is out of reach: see :class:`Slide`.
+
+    It ends after at ``most`` so many evaluations, even if it leads.
+    """
     return (yield _Sliding(start, step, rival, patience, solver, most))
 
 

@@ -32,6 +32,8 @@ _RUN_COST = 300
 
 
 class Funnels:
+    """Watches the local searches for signs of ruggedness, and then takes turns with them."""
+
     def __init__(self, rounds: Rounds) -> None:
         self._rounds, self._search = rounds, rounds.search
         #: The evaluations that funnels have taken.

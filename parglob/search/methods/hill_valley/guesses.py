@@ -28,6 +28,8 @@ class Guesses(NamedTuple):
 
 
 class Guesser:
+    """Remembers its guesses, so as to make none twice."""
+
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         self._rng = rng
         self._tried = np.empty((0, size))

@@ -12,7 +12,7 @@ from parglob.arrays import Floats, Indices
 from parglob.search.rounds import Rounds, Script
 
 #: Shares of the way to the better point. The first is short, to notice the rim of a shallow dent.
-STATIONS = (0.2, 0.55)
+_STATIONS = (0.2, 0.55)
 _NEAREST_MINIMA = 4
 
 
@@ -39,11 +39,12 @@ class HillTest:
             rows = np.flatnonzero(isolated & (end_heights < np.inf))
             ceilings = heights[rows]
             # The later stations may prove needless, so they wait unless there are workers to spare.
-            at_once = len(STATIONS) * len(rows) <= self._rounds.workers
-            for shares in [STATIONS] if at_once else zip(STATIONS):
-                stations = points[rows] + np.multiply.outer(shares, ends[rows] - points[rows])
+            at_once = len(_STATIONS) * len(rows) <= self._rounds.workers
+            for shares in [_STATIONS] if at_once else zip(_STATIONS):
+                stations = [points[rows] + each * (ends[rows] - points[rows]) for each in shares]
                 answers = yield from self._rounds.evaluate(space.snap(np.vstack(stations)))
-                found = _heights(*np.reshape(answers, (2, len(shares), len(rows))), infeasible[rows])
+                values, violations = np.reshape(answers, (2, len(shares), len(rows)))
+                found = _heights(values, violations, infeasible[rows])
                 before = np.vstack([ceilings, found[:-1]])
                 falls = (found <= np.maximum(before, end_heights[rows])).all(axis=0)
                 rows, ceilings = rows[falls], found[-1, falls]

@@ -17,6 +17,7 @@ from parglob.errors import EvaluationError
 from parglob.local.tally import Spot, better
 from parglob.problem.evaluation import failure_of
 from parglob.search.methods.hops import Hopped, Hopper, Hops, Pace
+from parglob.search.methods.population import fold
 from parglob.search.state import SearchState
 from parglob.search.stopping import Counts
 from parglob.search.tasks import Descend, Descended
@@ -37,13 +38,13 @@ class Walker:
 
 
 @dataclass(frozen=True)
-class FunnelOptions:
+class WalkOptions:
     patience: int | None
     step: float | None
     move: Any
 
     @classmethod
-    def checked(cls, patience: Any, step: Any, move: Any) -> "FunnelOptions":
+    def checked(cls, patience: Any, step: Any, move: Any) -> "WalkOptions":
         return cls(
             None if patience is None else checks.whole(patience, "options", "patience", at_least=0),
             None if step is None else checks.positive(step, "options", "step", at_most=1),
@@ -51,10 +52,10 @@ class FunnelOptions:
         )
 
 
-class Funnels:
+class Walks:
     """Makes the tasks that take walkers down, and counts each walker as one trial."""
 
-    def __init__(self, search: SearchState, options: FunnelOptions) -> None:
+    def __init__(self, search: SearchState, options: WalkOptions) -> None:
         self._search = search
         self._options = options
         self._move = options.move or (None if options.step else search.problem.moves())
@@ -156,7 +157,7 @@ class Funnels:
             shift[rng.permutation(size)[moving:]] = 0.0
             shift *= 2 ** rng.uniform(0, 1.5)
         shift[self._search.problem.space.integer] *= 2
-        return 1 - np.abs(1 - np.abs(point + shift) % 2)  # Reflected at the bounds.
+        return fold(point + shift)
 
     def _adapt_radius(self, distance: float) -> None:
         """Aim at the shortest hops that mostly leave their basin: a third fall back."""
