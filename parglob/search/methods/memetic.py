@@ -42,7 +42,6 @@ class Memetic(Evolving):
     Without ``accelerated``, the moves are those of the thesis and no modes are followed.
     """
 
-    patience = 100
     rule_for_best = "collapse"
 
     def __init__(
@@ -64,6 +63,8 @@ class Memetic(Evolving):
         self._projection = checks.whole(projection, "options", "projection", at_least=0)
         self._sigma = checks.positive(sigma, "options", "sigma")
         self._accelerated = checks.flag(accelerated, "options", "accelerated")
+        # The modes and a restart do more for a stagnant population than further generations.
+        self.patience = 15 if self._accelerated else 100
 
     def usual_size(self) -> int:
         return _POPULATION << min(self.counts.collapses, _DOUBLINGS)
