@@ -16,6 +16,7 @@ import numpy as np
 from parglob.arrays import Floats
 from parglob.local.probe import Values
 from parglob.local.tally import Spot
+from parglob.search.gradients import Slope, Sloped, slope_cost
 from parglob.search.methods.slides import Prove, Slide
 from parglob.search.state import SearchState
 from parglob.search.tasks import Descended, Evaluate, Evaluated
@@ -32,6 +33,7 @@ class _Sliding(NamedTuple):
     rival: Spot | None
     patience: float
     solver: str | None
+    most: float
 
 
 class _Proving(NamedTuple):
@@ -46,15 +48,24 @@ def evaluate(points: Floats) -> Strand[Values]:
     return (yield points)
 
 
+def gradient(spot: Spot) -> Strand[Floats]:
+    """Return the gradient at an evaluated point. It is zero where it cannot be had."""
+    return (yield spot)
+
+
 def slide(
     start: Floats,
     step: float = 0.05,
     rival: Spot | None = None,
     patience: float = math.inf,
     solver: str | None = None,
+    most: float = math.inf,
 ) -> Strand[Spot]:
-    """Descend without proof, giving up when ``rival`` is out of reach: see :class:`Slide`."""
-    return (yield _Sliding(start, step, rival, patience, solver))
+    """Descend without proof, giving up when ``rival`` is out of reach: see :class:`Slide`.
+
+    It ends after at ``most`` so many evaluations, even if it leads.
+    """
+    return (yield _Sliding(start, step, rival, patience, solver, most))
 
 
 def prove(start: Floats, settled: bool, most: int, noise: float) -> Strand[Spot]:
@@ -103,7 +114,7 @@ class Loom:
     def start(self, strand: Strand[Any]) -> None:
         self._resume(_Thread(strand), None)
 
-    def propose(self, room: int) -> Evaluate | Slide | Prove | None:
+    def propose(self, room: int) -> Evaluate | Slope | Slide | Prove | None:
         """Return a task for the oldest order. Only a slide that leads may exceed ``room``."""
         if not self._waiting or room <= 0:
             return None
@@ -118,10 +129,10 @@ class Loom:
                 self._waiting.popleft()
         return task
 
-    def absorb(self, task: Any, result: Evaluated | Descended) -> None:
+    def absorb(self, task: Any, result: Evaluated | Sloped | Descended) -> None:
         thread, place = self._under_way.pop(id(task))
-        if isinstance(result, Descended):
-            self._resume(thread, result.end)
+        if not isinstance(result, Evaluated):
+            self._resume(thread, result.slopes[0] if isinstance(result, Sloped) else result.end)
             return
         thread.parts[place] = result
         thread.awaited -= 1
@@ -136,8 +147,11 @@ class Loom:
         thread.sent += len(task.points)
         return task
 
-    def _local(self, order: _Sliding | _Proving, room: int) -> Slide | Prove | None:
+    def _local(self, order: Spot | _Sliding | _Proving, room: int) -> Slope | Slide | Prove | None:
         search = self._search
+        if isinstance(order, Spot):
+            allowance = min(slope_cost(search.size), room)
+            return Slope(order.point[np.newaxis], np.array([order.value]), 0, 0.0, allowance)
         step = order.step if isinstance(order, _Sliding) else 0.01
         descend = search.descend(order.start, step, thorough=False)
         if descend is None:
@@ -150,7 +164,7 @@ class Loom:
         # The budget shares itself among a full window, but there may be far fewer searches.
         budget, searches = search.budget, len(self._waiting) + len(self._under_way)
         share = min((budget.limit - budget.spent) // (2 * searches - 1), budget.free)
-        descend = descend._replace(allowance=max(descend.allowance, share))
+        descend = descend._replace(allowance=int(min(max(descend.allowance, share), order.most)))
         patience = int(min(order.patience, room))
         if search.problem.conditions or search.problem.space.integer.any():
             # Here the values on the way do not tell whether a search leads.

@@ -12,7 +12,7 @@ from parglob.arrays import Floats, Indices
 from parglob.search.rounds import Rounds, Script
 
 #: Shares of the way to the better point. The first is short, to notice the rim of a shallow dent.
-STATIONS = (0.2, 0.55)
+_STATIONS = (0.2, 0.55)
 _NEAREST_MINIMA = 4
 
 
@@ -38,11 +38,16 @@ class HillTest:
         for ends, end_heights in self._better_points(indices, heights, infeasible, tries):
             rows = np.flatnonzero(isolated & (end_heights < np.inf))
             ceilings = heights[rows]
-            for share in STATIONS:
-                stations = space.snap(points[rows] + share * (ends[rows] - points[rows]))
-                found = _heights(*(yield from self._rounds.evaluate(stations)), infeasible[rows])
-                falls = found <= np.maximum(ceilings, end_heights[rows])
-                rows, ceilings = rows[falls], found[falls]
+            # The later stations may prove needless, so they wait unless there are workers to spare.
+            at_once = len(_STATIONS) * len(rows) <= self._rounds.workers
+            for shares in [_STATIONS] if at_once else zip(_STATIONS):
+                stations = [points[rows] + each * (ends[rows] - points[rows]) for each in shares]
+                answers = yield from self._rounds.evaluate(space.snap(np.vstack(stations)))
+                values, violations = np.reshape(answers, (2, len(shares), len(rows)))
+                found = _heights(values, violations, infeasible[rows])
+                before = np.vstack([ceilings, found[:-1]])
+                falls = (found <= np.maximum(before, end_heights[rows])).all(axis=0)
+                rows, ceilings = rows[falls], found[-1, falls]
             isolated[rows] = False
         return isolated
 
