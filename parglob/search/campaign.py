@@ -104,6 +104,7 @@ class Campaign:
             task = state.descend(start, step, self._thorough)
             if task is not None:
                 self._queued.popleft()
+                task = original.continued(task) if hasattr(original, "continued") else task
         else:
             finished = state.rule_met or not state.size
             task = original = None if finished else self._method.propose()

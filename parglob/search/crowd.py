@@ -1,14 +1,17 @@
-"""How many workers a method should plan for.
+"""The window for a number of workers, and the workers that a method should plan for.
 
-It may not ask the pool, or its result would depend on more than the seed and the window.
+A method may not ask the pool, or its result would depend on more than the seed and the window.
 """
 
 import math
 
 from parglob.search.state import SearchState
 
-#: A run's window is this many times its workers, unless the user sets it.
 _WINDOW_A_WORKER = 8
+
+
+def default_window(workers: int) -> int:
+    return _WINDOW_A_WORKER * workers if workers > 1 else 1
 
 
 def likely_workers(search: SearchState) -> int:

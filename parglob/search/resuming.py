@@ -22,10 +22,10 @@ from parglob.problem.problem import Problem
 from parglob.result import Result
 from parglob.runs.running import Run
 from parglob.runs.storage import result_from_note
+from parglob.search.crowd import default_window
 from parglob.search.plan import PROBLEM_KEYWORDS, SETTING_KEYWORDS, Plan
 from parglob.search.state import Milestone, SearchState
 
-_WINDOW_A_WORKER = 8
 #: The keywords that do not start a run over. Any other does, so a new one is safe by default.
 _OF_THE_PROBLEM = {"args", "jac", "constraints", "integrality", "maximize"}
 _IN_THE_TERMS = {"seed", "window", "max_evals", "stop"}
@@ -64,7 +64,7 @@ def settle_terms(plan: Plan, run: Run) -> Terms:
     note = journal.note("terms") if run.claim(lambda: _identity(plan)) and journal else None
     if note is None:
         seed = secrets.randbits(32) if settings.seed is None else settings.seed
-        window = settings.window or _default_window(run)
+        window = settings.window or default_window(run.count_workers())
         return _adopt(run, Terms(seed, window, [plan.limit], plan.rule, conduct))
     stored = Terms(**{name: note[name] for name in Terms._fields if name in note})
     _check_resumable(plan, run, stored)
@@ -146,11 +146,6 @@ def inherit(state: SearchState, terms: Terms) -> None:
     if history := old.details.get("history"):
         columns = (history["nfev"], sign * history["fun"], history["nlocal"], history["minima"])
         state.history += map(Milestone, *(column.tolist() for column in columns))
-
-
-def _default_window(run: Run) -> int:
-    workers = run.count_workers()
-    return _WINDOW_A_WORKER * workers if workers > 1 else 1
 
 
 def _identity(plan: Plan) -> dict[str, Any]:

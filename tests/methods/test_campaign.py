@@ -6,6 +6,7 @@ import pytest
 import parglob
 from landscapes import CAMEL_BOUNDS, camel
 from parglob.errors import EvaluationError
+from parglob.search.tasks import Descend
 
 
 def in_a_corner(x):
@@ -36,3 +37,26 @@ def test_the_result_is_no_worse_than_any_start():
     result = parglob.minimize(camel, CAMEL_BOUNDS, x0=starts, max_evals=10, seed=1)
 
     assert result.fun <= camel(starts[-1]) + 1e-12
+
+
+def test_a_paused_search_of_ghost_goes_on_with_its_own_solver(monkeypatch):
+    solvers, run = {}, Descend.run
+
+    def spy(task, work, probe):
+        result = yield from run(task, work, probe)
+        if task.start.tobytes() in solvers:
+            continued.append(solvers[task.start.tobytes()] is work.solver)
+        if result.paused:
+            solvers[result.end.point.tobytes()] = work.solver
+        return result
+
+    continued = []
+    monkeypatch.setattr(Descend, "run", spy)
+    keywords = {"local": ["SLSQP", "Nelder-Mead"], "options": {"starts": 3, "choice": "all"}}
+
+    parglob.minimize(
+        camel, CAMEL_BOUNDS, method="ghost", max_evals=2000, window=64, seed=1, **keywords
+    )
+
+    assert continued
+    assert all(continued)

@@ -53,6 +53,10 @@ class DescendWith(NamedTuple):
     def step(self) -> float:
         return self.search.step
 
+    def continued(self, search: Descend) -> "DescendWith":
+        """Return the task that goes on with this one after a pause."""
+        return self._replace(search=search)
+
     def run(self, work: SearchWork, probe: Probe) -> Asking[Descended]:
         own = copy.copy(work)
         own.solver = members(work.solver)[self.solver]
