@@ -133,8 +133,9 @@ def test_failures_keep_a_few_folders_and_leave_no_process():
 
     class Listed:
         def begin(self, search):
-            points = np.array([[0.3]] * 3 + [[0.5]] + [[0.7]] * 3 + [[0.0]])
-            self.tasks = [search.evaluate(points)]
+            points = np.array([[0.3]] * 3 + [[0.5]] + [[0.7]] * 3)
+            # A killed evaluation's folder is put away by the next one, so one must come last.
+            self.tasks = [search.evaluate([[0.0]]), search.evaluate(points)]
 
         def propose(self):
             return self.tasks.pop() if self.tasks else None
