@@ -34,9 +34,12 @@ class Judge:
         self.bounds, self.budget = [(-5.0, 5.0)] * size, budget
         self.count, self.error = 0, np.inf
 
-    def __call__(self, x):
+    def check(self):
         if self.count >= self.budget or self.error <= TARGETS[-1]:
             raise Over
+
+    def __call__(self, x):
+        self.check()
         self.count += 1
         value = self._problem(x)
         self.error = min(self.error, value - self._least)
@@ -68,6 +71,30 @@ def bipop(judge, rng):
     options = {"bounds": [-5, 5], "verbose": -9, "seed": int(rng.integers(1, 2**31))}
     start = functools.partial(rng.uniform, -4, 4, len(judge.bounds))
     cma.fmin2(judge, start, 2, options, restarts=9, bipop=True)
+
+
+def nlopt_mlsl(judge, rng):
+    import nlopt
+
+    size = len(judge.bounds)
+    local, search = nlopt.opt(nlopt.LN_BOBYQA, size), nlopt.opt(nlopt.G_MLSL, size)
+    local.set_xtol_rel(1e-10)
+    search.set_local_optimizer(local)
+    search.set_lower_bounds(-5.0)
+    search.set_upper_bounds(5.0)
+
+    def objective(x, _):
+        try:
+            return judge(x)
+        except Over:
+            search.force_stop()
+            return np.inf
+
+    search.set_min_objective(objective)
+    nlopt.srand(int(rng.integers(2**31)))
+    with contextlib.suppress(nlopt.ForcedStop, nlopt.RoundoffLimited, RuntimeError):
+        search.optimize(rng.uniform(-5, 5, size))
+    judge.check()
 
 
 def score(optimizer, function, instance, size, budget):
@@ -113,6 +140,7 @@ OPTIMIZERS = {name: functools.partial(by_parglob, name) for name in METHODS} | {
     "scipy_de": differential_evolution,
     "scipy_annealing": dual_annealing,
     "pycma_bipop": bipop,
+    "nlopt_mlsl": nlopt_mlsl,
 }
 
 if __name__ == "__main__":
