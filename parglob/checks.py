@@ -23,6 +23,8 @@ _OUR_NAMES = {
     **dict.fromkeys(["n_jobs", "processes", "cores"], "workers"),
     **dict.fromkeys(["variables", "parameters"], "bounds"),
     **dict.fromkeys(["min", "max", "lower", "upper"], "range"),
+    "differential_evolution": "memetic_de",
+    "dual_annealing": "annealing",
     "objective": "function",
     "tolerance": "options",
 }
@@ -31,7 +33,7 @@ _OUR_NAMES = {
 def offer(found: object, known: Iterable[str]) -> str | None:
     """Return a sentence that offers the nearest known name, if any is near."""
     by_lower_case = {name.lower(): name for name in known}
-    if (ours := _OUR_NAMES.get(str(found))) in by_lower_case:
+    if (ours := _OUR_NAMES.get(str(found).lower())) in by_lower_case:
         return f"Did you mean {ours!r}?"
     near = difflib.get_close_matches(str(found).lower(), by_lower_case, n=1)
     return f"Did you mean {by_lower_case[near[0]]!r}?" if near else None

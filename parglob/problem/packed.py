@@ -7,7 +7,7 @@ from pathlib import Path
 
 from parglob import checks
 from parglob.errors import InputError
-from parglob.problem.text import missing_file
+from parglob.problem.text import unreadable
 
 _GZIP_MARK = b"\x1f\x8b"
 _MOST_BYTES = 2**30
@@ -19,13 +19,10 @@ def read_bytes(path: Path, *key: checks.Key) -> bytes:
         data = path.read_bytes()
         if data.startswith(_GZIP_MARK):
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_BYTES + 1)
-    except FileNotFoundError:
-        raise missing_file(path, *key) from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} is a damaged gzip file: {error}. Copy it again.", *key) from None
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path} cannot be read: {reason}.", *key) from None
+        raise unreadable(path, error, *key) from None
     if len(data) > _MOST_BYTES:
         raise InputError(f"{path} holds more than {_MOST_BYTES:,} bytes, the limit.", *key)
     return data

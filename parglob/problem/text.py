@@ -36,13 +36,10 @@ def read_text(path: Path, *key: checks.Key, max_bytes: int | None = None) -> str
     try:
         with path.open("rb") as file:
             data = file.read(-1 if max_bytes is None else max_bytes + 1)
-    except FileNotFoundError:
-        raise missing_file(path, *key) from None
     except IsADirectoryError:
         raise InputError(f"{path} is a folder. Name a file inside it.", *key) from None
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"{path} cannot be read: {reason}.", *key) from None
+        raise unreadable(path, error, *key) from None
     if max_bytes is not None and len(data) > max_bytes:
         raise InputError(
             f"{path} is larger than the limit of {max_bytes:,} bytes. "
@@ -75,6 +72,13 @@ def decode(data: bytes, name: str, *key: checks.Key) -> str:
         _log.warning("%s is read as Windows-1252. If names look wrong, save it as UTF-8.", name)
     # CR CR LF is what a Windows line end becomes when it is converted twice.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def unreadable(path: Path, error: Exception, *key: checks.Key) -> InputError:
+    """Return the error for a file whose reading has raised ``error``."""
+    if isinstance(error, FileNotFoundError):
+        return missing_file(path, *key)
+    return InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.", *key)
 
 
 def missing_file(path: Path, *key: checks.Key) -> InputError:

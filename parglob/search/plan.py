@@ -37,7 +37,6 @@ _AUTO: dict[Goal, tuple[str, dict[str, Any]]] = {
     "minimize": ("portfolio", {}),
     "find_minima": ("hill_valley", {}),
 }
-_LIKE_SCIPYS = {"differential_evolution": "memetic_de", "dual_annealing": "annealing"}
 #: Options that every method takes.
 _COMMON_OPTIONS = {"tolerance": 1e-4, "feasibility": Rules.feasibility}
 #: Evaluations a variable after which a run ends, if it has neither ``max_evals`` nor ``max_time``.
@@ -139,7 +138,7 @@ def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:
     if isinstance(settings.method, SearchMethod) and not isinstance(settings.method, type):
         checks.known_keys(settings.options, _COMMON_OPTIONS, "option", "options")
         return type(settings.method).__name__, settings.method
-    _refuse_scipy_name(settings.method)
+    _refuse_local_solver(settings.method)
     name = checks.choice(settings.method, ["auto", *METHODS], "method")
     name, defaults = _automatic(goal, settings) if name == "auto" else (name, {})
     own = list(inspect.signature(METHODS[name]).parameters)
@@ -148,7 +147,7 @@ def _method(goal: Goal, settings: SearchSettings) -> tuple[str, SearchMethod]:
     return name, METHODS[name](**defaults | options)
 
 
-def _refuse_scipy_name(method: Any) -> None:
+def _refuse_local_solver(method: Any) -> None:
     written = str(method).lower()
     if solver := next((name for name in SCIPY_SOLVERS if name.lower() == written), None):
         raise InputError(
@@ -156,8 +155,6 @@ def _refuse_scipy_name(method: Any) -> None:
             "where to start; method: local descends from x0 alone.",
             "method",
         )
-    if ours := _LIKE_SCIPYS.get(written):
-        raise InputError(f"Unknown method {method!r}. Did you mean {ours!r}?", "method")
 
 
 def _automatic(goal: Goal, settings: SearchSettings) -> tuple[str, dict[str, Any]]:

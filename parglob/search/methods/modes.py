@@ -35,7 +35,7 @@ class _Dip(NamedTuple):
 
 def follow_modes(search: SearchState, home: Spot) -> Strand[None]:
     """Move from ``home`` to lower minima, for as long as the modes lead to one."""
-    axes = np.flatnonzero(~search.problem.space.integer)
+    axes = search.problem.space.continuous
     if home.violation or not 0 < len(axes) <= _LARGEST_HESSIAN:
         return
     while True:
